@@ -1,0 +1,199 @@
+"""Makes a `MarkovGame` from its rules, by listing what play can reach."""
+
+import itertools
+import math
+from array import array
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from menash_envs.board import Board
+from menash_envs.checks import Bools, InputError, whole_number
+from menash_envs.game import MarkovGame
+from menash_envs.transitions import END, Transitions, check_size, offsets_of
+
+MAX_STATES = 100_000
+
+
+class Outcome(NamedTuple):
+    """One thing that can follow a joint action. A `next_state` of None ends the episode."""
+
+    probability: float
+    next_state: Any
+    rewards: Sequence[float]
+
+
+def build_game(
+    start: Any,
+    rules: Callable[..., Iterable[tuple[float, Any, Sequence[float]]]],
+    *,
+    actions: Sequence[Sequence[Any]],
+    horizon: int,
+    legal: Callable[..., Sequence[Iterable[Any]]] | None = None,
+    step_dependent: bool = False,
+    states: Iterable[Hashable] = (),
+    max_states: int = MAX_STATES,
+    name: str = "game",
+    reward_range: ArrayLike | None = None,
+    return_range: ArrayLike | None = None,
+    board: Callable[[Any], Board] | None = None,
+) -> MarkovGame:
+    """Make a game from rules over any hashable states and actions.
+
+    Args:
+        start: the start state, or a dict from start states to probabilities.
+        rules: `rules(state, joint_action)` returns or yields the `Outcome`s of a tuple of actions.
+        actions: each player's actions.
+        horizon: the most steps that an episode lasts.
+        legal: `legal(state)` returns each player's legal actions. By default all are legal.
+        step_dependent: `rules` and `legal` take the step as their first argument.
+        states: states to list first, in this order, whether or not play reaches them.
+        max_states: the search stops with an error past this many states.
+        reward_range: declared bounds on one step's reward.
+        return_range: declared bounds on the return from any step on.
+        board: `board(state)` describes a state for rendering.
+    """
+    horizon = whole_number("horizon", horizon)
+    listing = _Listing(actions, horizon, whole_number("max_states", max_states))
+    listed = [listing.index(state) for state in states]
+    starts = start if isinstance(start, Mapping) else {start: 1.0}
+    initial = {listing.index(state): probability for state, probability in starts.items()}
+
+    frontier, expanded = set(listed) | set(initial), set[int]()
+    for step in range(horizon):
+        layer, context = (step, (step,)) if step_dependent else (0, ())
+        successors: set[int] = set()
+        for index in sorted(frontier):
+            state = listing.states[index]
+            allowed = listing.allow(layer, index, legal(*context, state) if legal else actions)
+            for cell, joint_action in listing.joint_actions(allowed):
+                outcomes = rules(*context, state, joint_action)
+                successors.update(listing.record(cell, outcomes, state, joint_action))
+        expanded |= frontier
+        frontier = successors if step_dependent else successors - expanded
+
+    found = listing.states
+    return MarkovGame(
+        horizon,
+        listing.counts,
+        *listing.tables(),
+        [initial.get(index, 0.0) for index in range(len(found))],
+        name=name,
+        state_names=[str(state) for state in found],
+        action_names=actions,
+        reward_range=reward_range,
+        return_range=return_range,
+        board=None if board is None else lambda index: board(found[index]),
+    )
+
+
+class _Listing:
+    """Numbers states and collects outcomes. A *node* is a (layer, state) whose rules were read."""
+
+    def __init__(self, actions: Sequence[Sequence[Any]], horizon: int, max_states: int) -> None:
+        if not actions or not all(isinstance(own, Sequence) and own for own in actions):
+            raise InputError("actions needs one non-empty list a player, such as [[0, 1], [0, 1]].")
+        self.counts = [len(own) for own in actions]
+        check_size(horizon, 1, 1, self.counts)
+        self.states: list[Any] = []
+        self._actions = actions
+        self._action_index = [{action: i for i, action in enumerate(own)} for own in actions]
+        if [len(index) for index in self._action_index] != self.counts:
+            raise InputError("A player has the same action twice in actions; list each once.")
+        self._horizon, self._max_states = horizon, max_states
+        self._joint_count = math.prod(self.counts)
+        self._state_index: dict[Hashable, int] = {}
+        self._nodes: list[tuple[int, int]] = []
+        self._masks: list[Bools] = []
+        self._cell, self._next = array("q"), array("q")
+        self._probability, self._rewards = array("d"), array("d")
+
+    def index(self, state: Hashable) -> int:
+        try:
+            index = self._state_index.setdefault(state, len(self.states))
+        except TypeError:
+            raise InputError(f"The state {state!r} is not hashable; use tuples.") from None
+        if index == len(self.states):
+            self.states.append(state)
+            if index >= self._max_states:
+                raise InputError(
+                    f"The game is too large: it has more than {self._max_states:,} states. Make "
+                    "it smaller, or raise max_states."
+                )
+            check_size(self._horizon, 1, index + 1, self.counts, len(self._cell))
+        return index
+
+    def allow(self, layer: int, index: int, legal: Sequence[Iterable[Any]]) -> list[list[int]]:
+        """Open a node, and return the numbers of each player's legal actions there."""
+        where = f"in state {self.states[index]!r}"
+        check_size(1, 1, len(self._nodes), self.counts, len(self._cell))
+        if len(legal) != len(self.counts):
+            raise InputError(f"legal must return one list of actions a player {where}.")
+        mask = np.zeros((len(self.counts), max(self.counts)), dtype=np.bool_)
+        for player, own in enumerate(legal):
+            for action in own:
+                if action not in self._action_index[player]:
+                    raise InputError(f"legal allows {action!r} {where}; add it to actions.")
+                mask[player, self._action_index[player][action]] = True
+        self._nodes.append((layer, index))
+        self._masks.append(mask)
+        return [np.flatnonzero(own).tolist() for own in mask]
+
+    def joint_actions(self, allowed: list[list[int]]) -> Iterable[tuple[int, tuple[Any, ...]]]:
+        """The open node's legal cells, each with the actions as the rules know them."""
+        cells = [len(self._nodes) - 1]
+        for count, own in zip(self.counts, allowed):
+            cells = [cell * count + action for cell in cells for action in own]
+        labels = ([actions[i] for i in own] for actions, own in zip(self._actions, allowed))
+        return zip(cells, itertools.product(*labels))
+
+    def record(self, cell: int, outcomes: Any, state: Any, joint_action: Any) -> list[int]:
+        """Store a cell's outcomes, with equal ones merged, and return the next states."""
+        merged: dict[tuple[int, tuple[float, ...]], float] = {}
+        for outcome in outcomes if isinstance(outcomes, Iterable) else [outcomes]:
+            try:
+                probability, successor, rewards = outcome
+                probability, rewards = float(probability), tuple(map(float, rewards))
+                usable = len(rewards) == len(self.counts) and probability >= 0
+            except (TypeError, ValueError):
+                usable = False
+            if not usable:
+                raise InputError(
+                    f"The rules gave {outcome!r} for state {state!r} and actions {joint_action!r}. "
+                    "Give a list of (probability >= 0, next state, one reward a player)."
+                )
+            if probability > 0:
+                key = (END if successor is None else self.index(successor), rewards)
+                merged[key] = merged.get(key, 0.0) + probability
+        for (successor, rewards), probability in merged.items():
+            self._cell.append(cell)
+            self._next.append(successor)
+            self._probability.append(probability)
+            self._rewards.extend(rewards)
+        return [successor for successor, _ in merged if successor != END]
+
+    def tables(self) -> tuple[Bools, Transitions]:
+        layer, state = np.array(self._nodes, dtype=np.int64).reshape(-1, 2).T
+        states, players = len(self.states), len(self.counts)
+        # Where no state occurs at two steps, one layer can hold them all.
+        layers = 1 if len(np.unique(state)) == len(state) else self._horizon
+        check_size(self._horizon, layers, states, self.counts)
+        place = state if layers == 1 else layer * states + state
+        legal = np.zeros((layers * states, players, max(self.counts)), dtype=np.bool_)
+        legal[place] = self._masks
+
+        # What play cannot reach gets one action, which ends the episode.
+        unread = np.setdiff1d(np.arange(layers * states), place)
+        legal[unread, :, 0] = True
+        node, joint_action = np.divmod(np.array(self._cell), self._joint_count)
+        cell = np.append(place[node] * self._joint_count + joint_action, unread * self._joint_count)
+        order = np.argsort(cell, kind="stable")
+        rewards = np.append(self._rewards, np.zeros(len(unread) * players)).reshape(-1, players)
+        return legal.reshape(layers, states, players, -1), Transitions(
+            offsets_of(np.bincount(cell, minlength=layers * states * self._joint_count)),
+            np.append(self._next, np.full(len(unread), END))[order].astype(np.int32),
+            np.append(self._probability, np.ones(len(unread)))[order],
+            rewards[order],
+        )

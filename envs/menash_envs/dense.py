@@ -1,0 +1,86 @@
+"""Reads a game that is given as dense arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from menash_envs.checks import Bools, Floats, InputError, finite_array, float_array, whole_number
+from menash_envs.transitions import (
+    Transitions,
+    check_size,
+    legal_joint_actions,
+    pad_masks,
+    sparsify,
+)
+
+
+class SparseForm(NamedTuple):
+    horizon: int
+    action_counts: tuple[int, ...]
+    legal: Bools
+    transitions: Transitions
+
+
+def sparse_form(
+    transitions: ArrayLike,
+    rewards: ArrayLike,
+    horizon: int | None,
+    legal: Sequence[ArrayLike] | None,
+    terminal: ArrayLike | None,
+) -> SparseForm:
+    """See `MarkovGame.from_arrays` for the shapes."""
+    dense, paid = float_array("transitions", transitions), float_array("rewards", rewards)
+    if dense.ndim < 4 or dense.shape[1] != dense.shape[-1] or dense.size == 0:
+        raise InputError(f"transitions must have shape (H, S, A1, ..., Am, S), not {dense.shape}.")
+    steps, states, *counts, _ = dense.shape
+    by_cell, by_outcome = (*dense.shape[:-1], len(counts)), (*dense.shape, len(counts))
+    if paid.shape not in (by_cell, by_outcome):
+        raise InputError(
+            f"rewards has shape {paid.shape}; to match transitions it needs {by_cell}, or "
+            f"{by_outcome} if rewards depend on the next state."
+        )
+    horizon = steps if horizon is None else whole_number("horizon", horizon)
+    if steps not in (1, horizon):
+        raise InputError(f"The arrays hold {steps} steps, but horizon is {horizon}; drop horizon.")
+    check_size(horizon, 1, states, counts)
+
+    masks = _masks(legal, steps, states, counts)
+    layers = 1 if all(_same_at_every_step(array) for array in (dense, paid, masks)) else steps
+    check_size(horizon, layers, states, counts, int(np.count_nonzero(dense[:layers])))
+    cells = legal_joint_actions(masks[:layers], counts).ravel()
+    table = sparsify(
+        finite_array("transitions", dense[:layers]).reshape(len(cells), states),
+        finite_array("rewards", paid[:layers]).reshape(len(cells), -1, len(counts)),
+        cells,
+        _terminal(terminal, states),
+    )
+    return SparseForm(horizon, tuple(counts), masks[:layers], table)
+
+
+def _same_at_every_step(array: Floats | Bools) -> bool:
+    return array.strides[0] == 0 or all(np.array_equal(array[0], layer) for layer in array[1:])
+
+
+def _masks(legal: Sequence[ArrayLike] | None, steps: int, states: int, counts: list[int]) -> Bools:
+    masks = [np.ones((states, count)) for count in counts] if legal is None else legal
+    if len(masks) != len(counts):
+        raise InputError(f"legal needs one mask for each of the {len(counts)} players.")
+    checked = []
+    for player, (mask, count) in enumerate(zip(masks, counts)):
+        array = finite_array(f"legal[{player}]", mask) != 0
+        if array.shape not in ((states, count), (steps, states, count)):
+            raise InputError(
+                f"legal[{player}] has shape {array.shape}; it needs {(states, count)} or "
+                f"{(steps, states, count)}."
+            )
+        checked.append(np.broadcast_to(array, (steps, states, count)))
+    return pad_masks(checked)
+
+
+def _terminal(terminal: ArrayLike | None, states: int) -> Bools:
+    flags = np.zeros(states) if terminal is None else finite_array("terminal", terminal)
+    if flags.shape != (states,):
+        raise InputError(f"terminal has shape {flags.shape}; it needs one flag a state, {states}.")
+    return flags.astype(np.bool_)

@@ -1,0 +1,63 @@
+"""Hu and Wellman's two general-sum grid games (2003), without the discount.
+
+On a 3x3 grid, A starts at the bottom left and B at the bottom right. They move together, and must
+move. If both enter one square that is not a goal, both bounce back and get -1. Reaching one's goal
+pays 100 and ends the episode; both are paid if they arrive together.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+from menash_envs.board import Board, Square
+from menash_envs.builder import Outcome, build_game
+from menash_envs.checks import whole_number
+from menash_envs.game import MarkovGame
+from menash_envs.games.grid import moved, on_board
+
+SIZE = 3
+STARTS = ((0, 2), (2, 2))
+DIRECTIONS = ("up", "down", "right", "left")
+
+Squares = tuple[Square, ...]
+
+
+def hu_wellman_1(horizon: int = 6) -> MarkovGame:
+    """Two agents cross a grid, each to the corner opposite its start."""
+    return _grid_game("hu_wellman_1", horizon, goals=((2, 0), (0, 0)), barriers=())
+
+
+def hu_wellman_2(horizon: int = 6) -> MarkovGame:
+    """Two agents race to one goal; moving up from a start fails half of the time."""
+    return _grid_game("hu_wellman_2", horizon, goals=((1, 0), (1, 0)), barriers=STARTS)
+
+
+def _grid_game(name: str, horizon: int, goals: Squares, barriers: Squares) -> MarkovGame:
+    def legal(squares: Squares) -> list[list[str]]:
+        return [[m for m in DIRECTIONS if on_board(moved(at, m), SIZE, SIZE)] for at in squares]
+
+    def landings(square: Square, move: str) -> list[tuple[float, Square]]:
+        if move == "up" and square in barriers:
+            return [(0.5, moved(square, move)), (0.5, square)]
+        return [(1.0, moved(square, move))]
+
+    def rules(squares: Squares, moves: tuple[str, str]) -> Iterator[Outcome]:
+        for (p, a), (q, b) in product(*map(landings, squares, moves)):
+            if a == goals[0] or b == goals[1]:
+                yield Outcome(p * q, None, (100 * (a == goals[0]), 100 * (b == goals[1])))
+            elif a == b:
+                yield Outcome(p * q, squares, (-1, -1))
+            else:
+                yield Outcome(p * q, (a, b), (0, 0))
+
+    owners = {goal: None if goals[0] == goals[1] else owner for owner, goal in enumerate(goals)}
+    return build_game(
+        STARTS,
+        rules,
+        actions=[DIRECTIONS] * 2,
+        horizon=horizon,
+        legal=legal,
+        name=name,
+        reward_range=(-1, 100),
+        return_range=(-whole_number("horizon", horizon), 100),
+        board=lambda squares: Board(SIZE, SIZE, squares, owners),
+    )

@@ -1,0 +1,50 @@
+"""Matrix games, played once or repeated `horizon` times. They have one state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from menash_envs.checks import InputError, finite_array
+from menash_envs.game import MarkovGame
+
+
+def matrix(
+    payoffs: ArrayLike = ((3, -1), (-2, 1)),
+    horizon: int = 1,
+    action_names: Sequence[Sequence[str]] | None = None,
+    name: str = "matrix",
+) -> MarkovGame:
+    """Any matrix game: (A, B) payoffs to the row player if zero-sum, else (A1, ..., Am, m)."""
+    table = finite_array("payoffs", payoffs)
+    if table.ndim == 2:
+        table = np.stack([table, -table], axis=-1)
+    if table.ndim < 3 or table.shape[-1] != table.ndim - 1 or table.size == 0:
+        raise InputError(f"payoffs must have shape (A, B) or (A1, ..., Am, m), not {table.shape}.")
+    stay = np.ones((1, 1, *table.shape[:-1], 1))
+    return MarkovGame.from_arrays(
+        stay, table[None, None], [1.0], horizon=horizon, action_names=action_names, name=name
+    )
+
+
+def rock_paper_scissors(horizon: int = 1) -> MarkovGame:
+    """Paper beats rock, scissors beat paper, rock beats scissors."""
+    payoffs = [[0, -1, 1], [1, 0, -1], [-1, 1, 0]]
+    return matrix(payoffs, horizon, [["rock", "paper", "scissors"]] * 2, "rock_paper_scissors")
+
+
+def matching_pennies(horizon: int = 1) -> MarkovGame:
+    """The first player wins 1 if the coins match, and loses 1 if not."""
+    return matrix([[1, -1], [-1, 1]], horizon, [["heads", "tails"]] * 2, "matching_pennies")
+
+
+def prisoners_dilemma(horizon: int = 1) -> MarkovGame:
+    """Defecting always pays more, though both do better by cooperating."""
+    payoffs = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
+    return matrix(payoffs, horizon, [["cooperate", "defect"]] * 2, "prisoners_dilemma")
+
+
+def chicken(horizon: int = 1) -> MarkovGame:
+    """Daring pays against a driver who swerves; if both dare, both get nothing."""
+    payoffs = [[(6, 6), (2, 7)], [(7, 2), (0, 0)]]
+    return matrix(payoffs, horizon, [["swerve", "dare"]] * 2, "chicken")

@@ -1,0 +1,47 @@
+"""Oshi-zumo, a bidding game.
+
+A wrestler stands in the middle of a ring of `2 * size + 1` squares. Each player bids at least one
+coin, or none once it has none. Both pay, and the higher bid pushes the wrestler one square towards
+the other player. The game ends when the wrestler leaves the ring or the coins are gone; the player
+on whose side he stands loses 1 to the other. An episode that the horizon cuts short is a draw.
+"""
+
+from typing import NamedTuple
+
+from menash_envs.builder import Outcome, build_game
+from menash_envs.checks import whole_number
+from menash_envs.game import MarkovGame
+
+
+class Ring(NamedTuple):
+    coins: tuple[int, int]
+    wrestler: int  # squares towards the second player
+
+
+def oshi_zumo(coins: int = 8, size: int = 2, horizon: int | None = None) -> MarkovGame:
+    """Both bid coins, and the higher bid pushes a wrestler out of the ring."""
+    coins, size = whole_number("coins", coins), whole_number("size", size, 0)
+
+    def legal(ring: Ring) -> list[range]:
+        return [range(min(purse, 1), purse + 1) for purse in ring.coins]
+
+    def rules(ring: Ring, bids: tuple[int, int]) -> list[Outcome]:
+        left = (ring.coins[0] - bids[0], ring.coins[1] - bids[1])
+        wrestler = ring.wrestler + _sign(bids[0] - bids[1])
+        if abs(wrestler) > size or left == (0, 0):
+            return [Outcome(1, None, (_sign(wrestler), -_sign(wrestler)))]
+        return [Outcome(1, Ring(left, wrestler), (0, 0))]
+
+    return build_game(
+        Ring((coins, coins), 0),
+        rules,
+        actions=[range(coins + 1)] * 2,
+        horizon=coins if horizon is None else horizon,
+        legal=legal,
+        name="oshi_zumo",
+        return_range=(-1, 1),
+    )
+
+
+def _sign(value: int) -> int:
+    return (value > 0) - (value < 0)
