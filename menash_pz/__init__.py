@@ -1,0 +1,59 @@
+"""Self-play in tabular Markov games, for PettingZoo. Importing this registers the environments."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from menash_envs import InputError
+
+if TYPE_CHECKING:
+    from menash_pz import benchmark, equilibrium
+    from menash_pz.evaluation.exact import best_response, evaluate, exploitability, solve
+    from menash_pz.acting.responder import estimate_exploitability
+    from menash_pz.learners.protocol import Learner
+    from menash_pz.acting.agents import PolicyAgents
+    from menash_pz.acting.match import play
+    from menash_pz.policy import Policy
+    from menash_pz.self_play.controller import SelfPlay
+
+__all__ = [
+    "InputError",
+    "Learner",
+    "Policy",
+    "PolicyAgents",
+    "SelfPlay",
+    "benchmark",
+    "best_response",
+    "equilibrium",
+    "estimate_exploitability",
+    "evaluate",
+    "exploitability",
+    "play",
+    "solve",
+]
+
+# Names load on first use, so that `menash --help` need not wait for numba.
+_MODULES = {
+    "Learner": "learners.protocol",
+    "Policy": "policy",
+    "PolicyAgents": "acting.agents",
+    "SelfPlay": "self_play.controller",
+    "best_response": "evaluation.exact",
+    "estimate_exploitability": "acting.responder",
+    "evaluate": "evaluation.exact",
+    "exploitability": "evaluation.exact",
+    "play": "acting.match",
+    "solve": "evaluation.exact",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return getattr(importlib.import_module(f"menash_pz.{_MODULES[name]}"), name)
+        if name in __all__:
+            return importlib.import_module(f"menash_pz.{name}")
+        raise AttributeError(f"module 'menash_pz' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

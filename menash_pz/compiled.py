@@ -1,0 +1,122 @@
+"""The decorators of compiled code, and its cache.
+
+Compiled functions allocate nothing, so they are built without numba's reference counting, which
+would otherwise cost more than a learner's update.
+"""
+
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import overload, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_log = logging.getLogger("menash_pz")
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A folder named after all compiled source: numba itself checks only the caller's file."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"menash_pz.compiled" in (source := path.read_bytes()):
+            digest.update(source)
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("menash-pz")
+    folder = Path(root, digest.hexdigest()[:16])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        _log.warning("Cannot write to %s; set NUMBA_CACHE_DIR to keep compiled code.", root)
+        return None
+    return str(folder)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder  # numba reads it while it decorates
+    try:
+        decorate = numba.njit(cache=folder is not None, no_cfunc_wrapper=True, **options)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: Function) -> Function:
+    """Compiled and cached, for calls from Python and for large functions."""
+    return _compile(function, **_OPTIONS)
+
+
+def calls_python(function: Function) -> Function:
+    """A kernel with an `objmode` block, which needs reference counting."""
+    return _compile(function, _nrt=True)
+
+
+def inline(function: Function) -> Function:
+    """Compiled into the kernels that call it. Called from Python, it runs as Python."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def generic(default: Callable[..., Any]) -> Any:
+    """`functools.singledispatch` on a named tuple's class, which also works inside kernels."""
+    dispatch = functools.singledispatch(default)
+
+    @overload(dispatch, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+    def _choose(*arguments: Any) -> Any:
+        return dispatch.dispatch(arguments[0].instance_class)
+
+    return dispatch
+
+
+def kernel_for(function: Function, tables: tuple[Any, ...]) -> Function:
+    """`function` as a kernel for one kind of tables.
+
+    Each kind gets cache files of its own, so that parallel runs never write to the same index.
+    """
+    parts = [tables, *(part for part in tables if isinstance(part, tuple))]
+    kind = hashlib.sha256(repr([type(part) for part in parts]).encode()).hexdigest()[:8]
+    return cast(Function, _named_kernel(function, kind))
+
+
+@functools.cache
+def _named_kernel(function: Any, kind: str) -> Any:
+    twin = types.FunctionType(function.__code__, function.__globals__, function.__name__)
+    twin.__qualname__ = f"{function.__qualname__}_{kind}"
+    return kernel(twin)
+
+
+def compile_call(function: Any, *arguments: Any) -> None:
+    """Get a kernel ready for such arguments, without running it."""
+    if not numba.config.DISABLE_JIT:
+        function.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run is slow. The event does not fire for cached code."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        # An objmode block is compiled on first use in every process, and takes no time.
+        is_block = type(started.data["dispatcher"]).__name__.startswith("ObjMode")
+        if not self.said and not is_block and str(function.__module__).startswith("menash_pz"):
+            self.said = True
+            _log.warning("Compiling menash-pz's inner loops; later runs use the cache.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -1,0 +1,158 @@
+"""The state of any learner that plays an equilibrium of optimistic Q-values.
+
+That is Q and V for every side, the start states seen, and Theorem 2's narrowest-bounds policy.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from menash_envs.checks import Floats, Ints
+from menash_pz.compiled import inline
+from menash_pz.equilibrium.joint_actions import copy_into, expected
+from menash_pz.equilibrium.solver import best_deviation, equilibrate
+from menash_pz.learners.protocol import Bounds, Episode
+from menash_pz.learners.sides import Sides, end_value, in_user_units
+from menash_pz.learners.tabular import NO_ROW, Rows
+
+OUTPUTS = ("last", "narrowest")
+ROUNDING = 1e-9  # a gain below this share of the return's range is no reason to solve again
+
+
+class Values(NamedTuple):
+    q: Floats  # (rows, sides, joint actions)
+    v: Floats  # (rows, sides)
+    episodes: Ints  # (1,)
+    starts: Ints  # (rows,) how many episodes began in each row
+    start_rows: Ints  # the rows in which any did, in a list of length `num_start_rows[0]`
+    num_start_rows: Ints
+
+
+class Narrowest(NamedTuple):
+    """A snapshot of the policy by copy-on-write: a row is saved when it first changes afterwards."""
+
+    taken_at: Ints  # (1,) after this many episodes
+    start_values: Floats  # (sides,) at that time
+    changed_at: Ints  # (rows,) the episode, from 1, in which each row's policy last changed
+    saved: Floats  # (rows, joint actions), or (rows, 0) if no snapshot is wanted
+
+
+def new_values(rows: Rows, sides: Sides) -> Values:
+    capacity, size = rows.policy.shape
+    return Values(
+        np.zeros((capacity, 2 * sides.pairs, size)),
+        np.zeros((capacity, 2 * sides.pairs)),
+        np.zeros(1, np.int64),
+        np.zeros(capacity, np.int64),
+        np.zeros(capacity, np.int64),
+        np.zeros(1, np.int64),
+    )
+
+
+def new_narrowest(rows: Rows, sides: Sides, output: str) -> Narrowest:
+    capacity, size = rows.policy.shape
+    saved = np.zeros((capacity, size if output == "narrowest" else 0))
+    return Narrowest(np.zeros(1, np.int64), sides.cap[0].copy(), np.zeros(capacity, np.int64), saved)
+
+
+@inline
+def start_at_caps(tables: Any, row: int) -> None:
+    for side, cap in enumerate(tables.sides.cap[tables.rows.step[row]]):
+        tables.values.q[row, side, :] = cap
+        tables.values.v[row, side] = cap
+
+
+@inline
+def onward(sides: Sides, table: Floats, step: int, successor: int, side: int) -> float:
+    """The entry of a table like V for what follows `step`."""
+    return end_value(sides, step, side) if successor == NO_ROW else table[successor, side]
+
+
+@inline
+def solve_row(tables: Any, row: int) -> None:
+    """pi(s) <- an equilibrium of the players' optimistic Q(s)."""
+    narrowest, policy = tables.narrowest, tables.rows.policy[row]
+    if narrowest.saved.shape[1] > 0:
+        if narrowest.changed_at[row] <= narrowest.taken_at[0]:
+            copy_into(narrowest.saved[row], policy)
+        narrowest.changed_at[row] = tables.values.episodes[0] + 1
+    equilibrate(tables.solver, tables.values.q[row], tables.rows.legal[row], policy)
+
+
+@inline
+def set_expected_values(tables: Any, row: int) -> None:
+    """V(s) <- the mean of Q(s) under pi(s)."""
+    for side, q in enumerate(tables.values.q[row]):
+        tables.values.v[row, side] = expected(tables.rows.policy[row], q)
+
+
+@inline
+def is_stale(tables: Any, row: int, laziness: float) -> bool:
+    """Whether a deviation from pi(s) gains more than `laziness` times the width of the bounds.
+
+    V(s) must hold the means under pi(s).
+    """
+    rows, sides, v = tables.rows, tables.sides, tables.values.v[row]
+    for player in range(len(rows.space.counts)):
+        q = tables.values.q[row, player]
+        best = best_deviation(tables.solver, q, rows.legal[row], rows.policy[row], player)
+        width = v[player] + v[(player + sides.pairs) % len(v)]
+        if best - v[player] > laziness * max(width, 0.0) + ROUNDING * sides.span[0, player]:
+            return True
+    return False
+
+
+@inline
+def improve_policy(tables: Any, row: int, laziness: float) -> None:
+    """Keep pi(s) while it is nearly an equilibrium, else solve again; then update V(s)."""
+    set_expected_values(tables, row)
+    if is_stale(tables, row, laziness):
+        solve_row(tables, row)
+        set_expected_values(tables, row)
+
+
+@inline
+def finish_episode(tables: Any, episode: Episode) -> None:
+    values, narrowest, first = tables.values, tables.narrowest, episode.rows[0]
+    if values.starts[first] == 0:
+        values.start_rows[values.num_start_rows[0]] = first
+        values.num_start_rows[0] += 1
+    values.starts[first] += 1
+    values.episodes[0] += 1
+    if narrowest.saved.shape[1] > 0:
+        width, best, pairs = -np.inf, -np.inf, tables.sides.pairs
+        for pair in range(pairs):
+            width = max(width, _start_value(values, pair) + _start_value(values, pair + pairs))
+            best = max(best, narrowest.start_values[pair] + narrowest.start_values[pair + pairs])
+        if width <= best:
+            narrowest.taken_at[0] = values.episodes[0]
+            for side in range(2 * pairs):
+                narrowest.start_values[side] = _start_value(values, side)
+
+
+@inline
+def _start_value(values: Values, side: int) -> float:
+    """V at the first step, averaged over the starts of all episodes so far."""
+    total = 0.0
+    for row in values.start_rows[: values.num_start_rows[0]]:
+        total += values.starts[row] * values.v[row, side]
+    mean: float = total / values.episodes[0]
+    return mean
+
+
+def start_bounds(tables: Any) -> Bounds:
+    values, narrowest = tables.values, tables.narrowest
+    if narrowest.saved.shape[1] > 0 or values.episodes[0] == 0:
+        return in_user_units(tables.sides, narrowest.start_values)
+    rows = values.start_rows[: values.num_start_rows[0]]
+    return in_user_units(tables.sides, values.starts[rows] @ values.v[rows] / values.episodes[0])
+
+
+def chosen_policy(tables: Any) -> Floats:
+    """The last policy, or the narrowest if that was asked for."""
+    size, narrowest = tables.rows.size[0], tables.narrowest
+    policy: Floats = tables.rows.policy[:size].copy()
+    if narrowest.saved.shape[1] > 0:
+        changed = narrowest.changed_at[:size] > narrowest.taken_at[0]
+        policy[changed] = narrowest.saved[:size][changed]
+    return policy

@@ -1,0 +1,85 @@
+"""Upper and lower bounds as one thing.
+
+A lower bound on a return is minus an upper bound on its negation. So learners keep only upper
+bounds, one for each *side*: a reward, scaled and signed. Side p < pairs bounds player p's return
+from above, and side `p + pairs` bounds it from below.
+
+A zero-sum game needs one pair, as the max-player's lower bound is the min-player's upper bound.
+In either kind of game, then, side i is what player i maximises.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from menash_envs.checks import Floats, Ints
+from menash_pz.compiled import inline
+from menash_pz.learners.protocol import Bounds, Setting
+
+
+class Sides(NamedTuple):
+    pairs: int
+    player: Ints  # (sides,) whose reward the side follows
+    scale: Floats  # (sides,) the side's reward is scale * reward + shift
+    shift: Floats
+    cap: Floats  # (H, sides) the most that the return from each step on can be
+    span: Floats  # (H, sides) the most less the least
+
+
+def make_sides(setting: Setting, zero_sum: bool) -> Sides:
+    """Rewards in units of their range, with caps from the bounds on the remaining return."""
+    pairs = 1 if zero_sum else setting.num_players
+    scale = 1 / _widths(setting, pairs)
+    low, high = np.moveaxis(setting.return_bounds[:, :pairs], -1, 0) * scale
+    return _mirrored(scale, np.zeros(pairs), low, high)
+
+
+def unit_interval_sides(setting: Setting, zero_sum: bool) -> Sides:
+    """The paper's: rewards mapped onto [0, 1], and every return bounded by 0 and H."""
+    pairs = 1 if zero_sum else setting.num_players
+    scale = 1 / _widths(setting, pairs)
+    high = np.full((setting.horizon, pairs), float(setting.horizon))
+    return _mirrored(scale, -scale * _ranges(setting, pairs)[:, 0], 0 * high, high)
+
+
+def _ranges(setting: Setting, pairs: int) -> Floats:
+    """An episode that ends early is paid 0 from there on, so its range must hold 0."""
+    low, high = setting.reward_range[:pairs].T
+    if setting.ends_early:
+        low, high = np.minimum(low, 0), np.maximum(high, 0)
+    return np.column_stack([low, high])
+
+
+def _widths(setting: Setting, pairs: int) -> Floats:
+    widths = np.ptp(_ranges(setting, pairs), axis=1)
+    return np.where(widths > 0, widths, 1.0)
+
+
+def _mirrored(scale: Floats, shift: Floats, low: Floats, high: Floats) -> Sides:
+    return Sides(
+        pairs=len(scale),
+        player=np.tile(np.arange(len(scale)), 2),
+        scale=np.append(scale, -scale),
+        shift=np.append(shift, -shift),
+        cap=np.ascontiguousarray(np.hstack([high, -low])),
+        span=np.ascontiguousarray(np.tile(high - low, 2)),
+    )
+
+
+@inline
+def side_reward(sides: Sides, rewards: Floats, side: int) -> float:
+    reward: float = sides.scale[side] * rewards[sides.player[side]] + sides.shift[side]
+    return reward
+
+
+@inline
+def end_value(sides: Sides, step: int, side: int) -> float:
+    """The worth of an episode that ends after `step`: the shifted zero, for each step left."""
+    value: float = sides.shift[side] * (len(sides.cap) - 1 - step)
+    return value
+
+
+def in_user_units(sides: Sides, start_values: Floats) -> Bounds:
+    values = (start_values - len(sides.cap) * sides.shift) / sides.scale
+    upper, lower = values.reshape(2, -1)
+    return Bounds(float(lower[0]), float(upper[0]), float((upper - lower).max()))

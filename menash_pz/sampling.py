@@ -1,0 +1,69 @@
+"""Random numbers that depend on the seed and the episode alone, so a run has no RNG to save."""
+
+import secrets
+from typing import NamedTuple
+
+import numpy as np
+
+from menash_envs.checks import Floats, whole_number
+from menash_envs.stream import INCREMENT, MULTIPLIERS
+from menash_pz.compiled import inline, kernel
+
+_INCREMENT = np.uint64(INCREMENT)
+_FIRST, _SECOND = map(np.uint64, MULTIPLIERS)
+SEED_LIMIT = 2**31  # some environments take no larger seed
+
+
+class Seeds(NamedTuple):
+    first_episode: int
+    episode_stride: int  # odd, so that no episode's seed repeats within SEED_LIMIT episodes
+    actions: int
+    learner: int
+
+
+def resolve_seed(seed: int | None) -> int:
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
+
+
+def derive_seeds(seed: int, purpose: int = 0) -> Seeds:
+    """Independent streams for one seed; another `purpose` gives unrelated ones."""
+    first, stride, actions, learner = np.random.SeedSequence([purpose, seed]).generate_state(4)
+    return Seeds(int(first) % SEED_LIMIT, int(stride) % SEED_LIMIT | 1, int(actions), int(learner))
+
+
+@inline
+def episode_seed(seeds: Seeds, episode: int) -> int:
+    return (seeds.first_episode + episode % SEED_LIMIT * seeds.episode_stride) % SEED_LIMIT
+
+
+@inline
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def uniform(seed: int, index: int) -> float:
+    """Number `index`, from 0, of `menash_envs.stream.Stream(seed)`."""
+    position = _mix(np.uint64(seed)) + np.uint64(index + 1) * _INCREMENT
+    return float(np.int64(_mix(position) >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def choose(distribution: Floats, chance: float) -> int:
+    """The entry in which a uniform number falls; never one of probability 0."""
+    choice, total = 0, 0.0
+    for probability in distribution:
+        total += probability
+        choice += total <= chance
+    # Rounding can leave the total just short of 1.
+    while choice == len(distribution) or distribution[choice] == 0:
+        choice -= 1
+    return choice
+
+
+@kernel
+def draw_action(distribution: Floats, seed: int, episode: int, step: int) -> int:
+    """The joint action that this step of this episode draws from `distribution`."""
+    return choose(distribution, uniform((seed << 31) + episode, step))

@@ -1,0 +1,1 @@
+"""The controller, and its two sources of episodes."""

@@ -1,0 +1,50 @@
+"""Turns any state into an integer key, by value."""
+
+import dataclasses
+import enum
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from menash_envs.checks import InputError
+
+
+def state_key(state: Any) -> int:
+    """An index keeps its value. Anything else gets a negative 63-bit digest.
+
+    Equal values get equal keys whatever holds them: `(1, 2)`, `[1.0, 2.0]` and an array agree.
+    Stored policies hold these keys, so the encoding must not change.
+    """
+    plain = int(state) if type(state) is np.int64 else _plain(state)
+    if type(plain) is int and 0 <= plain < 2**63:
+        return plain
+    digest = hashlib.blake2b(ascii(plain).encode(), digest_size=8).digest()
+    return ~(int.from_bytes(digest) >> 1)
+
+
+def _plain(value: Any) -> Any:
+    if value is None or type(value) in (int, str, bytes):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        is_whole = value.dtype.kind in "iu"
+        return value.tolist() if is_whole else _plain(value.tolist())
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return dict(sorted((ascii(_plain(key)), _plain(item)) for key, item in value.items()))
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, enum.Enum):
+        return _plain(value.value)
+    if isinstance(value, set | frozenset):
+        return ("set", sorted(ascii(_plain(item)) for item in value))
+    if dataclasses.is_dataclass(value):
+        return [_plain(getattr(value, field.name)) for field in dataclasses.fields(value)]
+    raise InputError(
+        f"A state holds a {type(value).__name__}, which cannot be compared by value. Pass a "
+        "state_fn that returns numbers, strings, arrays, tuples or dicts."
+    )
