@@ -22,6 +22,7 @@ ROUNDING = 1e-9  # a gain below this share of the return's range is no reason to
 class Values(NamedTuple):
     q: Floats  # (rows, sides, joint actions)
     v: Floats  # (rows, sides)
+    slack: Floats  # (rows,) how far Q(s) can still move before pi(s) needs another look
     episodes: Ints  # (1,)
     starts: Ints  # (rows,) how many episodes began in each row
     start_rows: Ints  # the rows in which any did, in a list of length `num_start_rows[0]`
@@ -42,6 +43,7 @@ def new_values(rows: Rows, sides: Sides) -> Values:
     return Values(
         np.zeros((capacity, 2 * sides.pairs, size)),
         np.zeros((capacity, 2 * sides.pairs)),
+        np.zeros(capacity),
         np.zeros(1, np.int64),
         np.zeros(capacity, np.int64),
         np.zeros(capacity, np.int64),
@@ -87,28 +89,36 @@ def set_expected_values(tables: Any, row: int) -> None:
 
 
 @inline
-def is_stale(tables: Any, row: int, laziness: float) -> bool:
-    """Whether a deviation from pi(s) gains more than `laziness` times the width of the bounds.
-
-    V(s) must hold the means under pi(s).
-    """
-    rows, sides, v = tables.rows, tables.sides, tables.values.v[row]
-    for player in range(len(rows.space.counts)):
-        q = tables.values.q[row, player]
-        best = best_deviation(tables.solver, q, rows.legal[row], rows.policy[row], player)
-        width = v[player] + v[(player + sides.pairs) % len(v)]
-        if best - v[player] > laziness * max(width, 0.0) + ROUNDING * sides.span[0, player]:
-            return True
-    return False
+def set_q(tables: Any, row: int, side: int, joint: int, q: float) -> None:
+    """Change one entry of Q(s), and keep V(s) its mean under pi(s)."""
+    values = tables.values
+    change, values.q[row, side, joint] = q - values.q[row, side, joint], q
+    values.v[row, side] += tables.rows.policy[row, joint] * change
+    values.slack[row] -= abs(change)
 
 
 @inline
 def improve_policy(tables: Any, row: int, laziness: float) -> None:
-    """Keep pi(s) while it is nearly an equilibrium, else solve again; then update V(s)."""
-    set_expected_values(tables, row)
-    if is_stale(tables, row, laziness):
-        solve_row(tables, row)
+    """Solve again if a deviation from pi(s) gains over `laziness` times the width of the bounds.
+
+    No gain grows faster than Q(s) moves, so most visits need not even look.
+    """
+    rows, sides, values = tables.rows, tables.sides, tables.values
+    is_solved = False
+    while values.slack[row] < 0:
         set_expected_values(tables, row)
+        v, slack = values.v[row], np.inf
+        for player in range(len(rows.space.counts)):
+            width = v[player] + v[player + sides.pairs if player < sides.pairs else 0]
+            margin = laziness * max(width, 0.0) + ROUNDING * sides.span[0, player]
+            if not is_solved:
+                q, legal, policy = values.q[row, player], rows.legal[row], rows.policy[row]
+                margin -= best_deviation(tables.solver, q, legal, policy, player) - v[player]
+            slack = min(slack, margin)
+        values.slack[row] = slack
+        if slack < 0:
+            solve_row(tables, row)
+            is_solved = True
 
 
 @inline

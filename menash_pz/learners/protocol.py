@@ -70,7 +70,6 @@ class Learner(ABC):
     zero_sum_only = False
     certified = False  # whether `bounds` is proved
     output_label = "last"  # says what `output` returns
-    equilibrium: str | None = None  # the notion to judge it by, if not the game's default
     shares_steps = False  # asks for a state's rows at all steps at once, in order
 
     def start(self, setting: Setting) -> None:

@@ -115,6 +115,13 @@ class SelfPlay:
         """Whether episodes come from the compiled simulator."""
         return isinstance(self._source, Simulator)
 
+    @property
+    def equilibrium(self) -> str:
+        """What the recorded gap measures: "nash" if zero-sum, else what the learner aims for."""
+        if self.learner.setting.zero_sum:
+            return "nash"
+        return str(getattr(self.learner, "equilibrium", "cce"))
+
     def train(
         self,
         episodes: int,
@@ -280,9 +287,9 @@ class SelfPlay:
         gap, played_gap = None, gap_bound
         if self._model is not None:
             policy, played = self._policy(), self._policy(in_play=True)
-            gap = played_gap = evaluate(self._model, policy, self.learner.equilibrium).gap
+            gap = played_gap = evaluate(self._model, policy, self.equilibrium).gap
             if not np.array_equal(played.table, policy.table):
-                played_gap = evaluate(self._model, played, self.learner.equilibrium).gap
+                played_gap = evaluate(self._model, played, self.equilibrium).gap
         episodes, steps = self._source.progress.tolist()
         regret = curves.regret_after(self._curve[-1] if self._curve else None, episodes, played_gap)
         figures = gap, gap_bound, lower, upper, regret, played_gap
@@ -299,8 +306,7 @@ class SelfPlay:
 
 def _choose_learner(arena: Arena, learner: str | Learner | None, options: dict[str, Any]) -> Learner:
     if learner is None:
-        is_default = is_taken_as_zero_sum(arena) and options.get("equilibrium", "cce") == "cce"
-        learner = "me-nash-ql" if is_default else "multi-me-nash-ql"
+        learner = "me-nash-ql" if is_taken_as_zero_sum(arena) else "multi-me-nash-ql"
     if isinstance(learner, str):
         learner = make_learner(learner, options)
     elif not isinstance(learner, Learner):

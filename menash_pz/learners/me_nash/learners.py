@@ -1,25 +1,119 @@
 """ME-Nash-QL and Multi-ME-Nash-QL: their options, and the tables of each preset."""
+
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
+
 import numpy as np
-from menash_pz.equilibrium.stage_games import make_solver
+
+from menash_envs.checks import Floats, InputError, flag, number, one_of, whole_number
+from menash_pz.equilibrium.stage_games import SOLVERS, make_solver
 from menash_pz.learners import optimism
-from menash_pz.learners.me_nash import paper, practical
+from menash_pz.learners.me_nash import certified, paper, practical
 from menash_pz.learners.me_nash.reference import new_references
+from menash_pz.learners.protocol import Bounds
 from menash_pz.learners.sides import make_sides, unit_interval_sides
 from menash_pz.learners.tabular import Rows, TabularLearner
 
+PRESETS = ("practical", "paper", "certified")
+DEFAULT_DELTA = 0.05
+ASSUMED_STATES = 1_000_000  # S in the paper's logarithm, where the environment does not say
+
+
 @dataclass(eq=False)
 class MultiMENashQL(TabularLearner):
-    cal: Any = practical.Calibration()
-    def allocate(self, rows):
-        sides = make_sides(self.setting, self.zero_sum_only)
-        self.shares_steps = self.cal.share_steps
-        n=len(rows.step)
-        return practical.PracticalTables(rows, sides, make_solver("cce", self.setting.action_counts), self.cal,
-            optimism.new_values(rows, sides), optimism.new_narrowest(rows, sides, "last"), new_references(rows, sides),
-            np.zeros((*rows.policy.shape, 2*sides.pairs), practical.CELL), np.zeros(n, np.int64), np.zeros(n))
-    def bounds(self): return optimism.start_bounds(self.tables)
+    """Multi-ME-Nash-QL: model-free optimism for m-player general-sum games.
+
+    Attributes:
+        preset: "practical", "paper", or (for me-nash-ql) "certified".
+        c_b: multiplies the preset's bonus. Below 1 it voids the certificate.
+        delta: the probability of failure. A smaller one makes bonuses larger.
+        equilibrium: "cce", "ce" or "nash", of each state's optimistic values.
+        returns: the "last" policy, or the one whose bounds were "narrowest" (Theorem 2).
+        budget: the planned episodes, for T in the logarithm of `paper`.
+        share_steps: let each transition teach every step. The rules must not depend on the step.
+    """
+
+    preset: str = "practical"
+    c_b: float = 1.0
+    delta: float = DEFAULT_DELTA
+    equilibrium: str = "cce"
+    returns: str = "last"
+    budget: int = 1_000_000
+    share_steps: bool = False
+
+    calibration: ClassVar[practical.Calibration] = practical.Calibration()
+
+    def __post_init__(self) -> None:
+        one_of("preset", self.preset, PRESETS)
+        one_of("equilibrium", self.equilibrium, SOLVERS)
+        one_of("value of returns", self.returns, optimism.OUTPUTS)
+        self.c_b, self.delta = number("c_b", self.c_b, 0, 1e6), number("delta", self.delta)
+        if not 0 < self.delta < 1:
+            raise InputError(f"delta must lie strictly between 0 and 1, not {self.delta:g}.")
+        self.budget = whole_number("budget", self.budget)
+        self.shares_steps = flag("share_steps", self.share_steps)
+        if self.share_steps and self.preset != "practical":
+            raise InputError(f"The {self.preset} preset cannot share steps; use practical.")
+        if self.preset == "certified" and not self.zero_sum_only:
+            raise InputError(
+                "The certified preset is for me-nash-ql on two-player zero-sum games. Use the "
+                "practical preset here."
+            )
+        self.certified = self.preset == "certified" and self.c_b >= 1
+        self.output_label = "narrowest" if self.preset == "certified" else self.returns
+
+    def allocate(self, rows: Rows) -> Any:
+        setting = self.setting
+        sides_of = unit_interval_sides if self.preset == "paper" else make_sides
+        sides = sides_of(setting, self.zero_sum_only)
+        shared = rows, sides, make_solver(self.equilibrium, setting.action_counts)
+        # A certified bound only falls, so its last policy is its narrowest and needs no snapshot.
+        snapshot = "last" if self.preset == "certified" else self.returns
+        values = optimism.new_values(rows, sides), optimism.new_narrowest(rows, sides, snapshot)
+        capacity, shape = len(rows.step), (*rows.policy.shape, 2 * sides.pairs)
+
+        if self.preset == "certified":
+            log = math.log(2 * setting.num_joint_actions / self.delta)
+            own = certified.new_certificate(rows, sides), np.zeros(shape, certified.CELL)
+            return certified.CertifiedTables(
+                *shared, certified.Confidence(self.c_b, log), *values, *own
+            )
+        references = new_references(rows, sides)
+        if self.preset == "paper":
+            cells = np.zeros(shape, paper.CELL)
+            return paper.PaperTables(*shared, self._constants(), *values, references, cells)
+        counts = np.zeros(shape, practical.CELL), np.zeros(capacity, np.int64), np.zeros(capacity)
+        return practical.PracticalTables(*shared, self._scaled(), *values, references, *counts)
+
+    def bounds(self) -> Bounds:
+        if self.preset == "certified":
+            return certified.certified_bounds(self.tables)
+        return optimism.start_bounds(self.tables)
+
+    def output_table(self) -> Floats:
+        if self.preset == "certified":
+            return certified.kept_policy(self.tables)
+        return optimism.chosen_policy(self.tables)
+
+    def _constants(self) -> paper.Constants:
+        setting = self.setting
+        cells = (setting.num_states or ASSUMED_STATES) * setting.num_joint_actions
+        log = math.log(cells * self.budget * setting.horizon / self.delta)
+        return paper.Constants(setting.horizon, self.c_b, log)
+
+    def _scaled(self) -> practical.Calibration:
+        """The calibration is for the default delta; another scales it as in Bernstein's bound."""
+        tuned, confidence = self.calibration, math.log(self.delta) / math.log(DEFAULT_DELTA)
+        return tuned._replace(
+            noise=tuned.noise * self.c_b * math.sqrt(confidence),
+            floor=tuned.floor * self.c_b * confidence,
+            growth=tuned.growth * self.c_b * confidence,
+            share_steps=self.shares_steps,
+        )
+
+
 class MENashQL(MultiMENashQL):
+    """ME-Nash-QL: model-free optimism for two-player zero-sum games."""
+
     zero_sum_only = True

@@ -1,6 +1,10 @@
-"""The `practical` preset: the paper's parts, repaired and calibrated (see docs/algorithm.md)."""
+"""The `practical` preset: the paper's parts, repaired and calibrated (see docs/algorithm.md).
 
-from math import log, sqrt
+The paper averages bonuses into its estimates. Here a cell keeps plain means and variances, and
+the bonus is added when Q is read off them, so an old, large bonus leaves no trace.
+"""
+
+from math import sqrt
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -16,7 +20,14 @@ from menash_pz.learners.me_nash.reference import (
     update_moments,
     update_references,
 )
-from menash_pz.learners.optimism import Narrowest, Values, finish_episode, improve_policy, onward
+from menash_pz.learners.optimism import (
+    Narrowest,
+    Values,
+    finish_episode,
+    improve_policy,
+    onward,
+    set_q,
+)
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.sides import Sides, side_reward
 from menash_pz.learners.tabular import NO_ROW, Rows, learn, next_row, open_row
@@ -25,12 +36,16 @@ CELL = cell_type("n", "target_mean", "target_variance", *MOMENTS)
 
 
 class Calibration(NamedTuple):
-    c_b: float = 1.0
-    variance_weight: float = 1.0
-    range_weight: float = 0.15
-    memory: float = 5.0
+    """With n visits to a cell and N to its state, the bonus is
+
+    `noise` * standard error + (`floor` + `growth` * sqrt(N)) * range of the return / n.
+    """
+
+    noise: float = 1.0
+    floor: float = 0.15
     growth: float = 0.0
-    settlement: float = 0.1
+    memory: float = 5.0  # takes the place of H in the learning rate (H + 1) / (H + n)
+    settlement: float = 0.1  # the share of the return's range that takes the place of 1
     laziness: float = 0.05
     reference: bool = True
     backwards: bool = True
@@ -46,8 +61,8 @@ class PracticalTables(NamedTuple):
     narrowest: Narrowest
     references: References
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
-    visits: Ints  # (rows,)
-    confidence: Floats  # (rows,)
+    visits: Ints  # (rows,) N
+    range_weight: Floats  # (rows,) floor + growth * sqrt(N), as of N's last doubling
 
 
 @open_row.register(PracticalTables)
@@ -57,15 +72,16 @@ def _initialise(tables: PracticalTables, row: int) -> None:
 
 @learn.register(PracticalTables)
 def _learn(tables: PracticalTables, episode: Episode) -> None:
-    length, horizon = len(episode.rows), len(tables.sides.cap)
+    length, last = len(episode.rows), len(tables.sides.cap) - 1
     for index in range(length):
         step = length - 1 - index if tables.settings.backwards else index
         row, joint, successor = episode.rows[step], episode.actions[step], next_row(episode, step)
-        shared = tables.settings.share_steps and step < horizon - 1
-        for other in range(horizon - 1 if shared else step, -1 if shared else step - 1, -1):
-            ends = successor == NO_ROW or other == horizon - 1
-            shift = other - step
-            _visit(tables, other, row + shift, joint, episode.rewards[step], NO_ROW if ends else successor + shift)
+        # A state's rows are then consecutive. The last step cannot tell where play would go on.
+        is_shared = tables.settings.share_steps and step < last
+        for taught in range(last if is_shared else step, -1 if is_shared else step - 1, -1):
+            shift = taught - step
+            follows = NO_ROW if successor == NO_ROW or taught == last else successor + shift
+            _visit(tables, taught, row + shift, joint, episode.rewards[step], follows)
     finish_episode(tables, episode)
 
 
@@ -73,42 +89,57 @@ def _learn(tables: PracticalTables, episode: Episode) -> None:
 def _visit(
     tables: PracticalTables, step: int, row: int, joint: int, rewards: Floats, successor: int
 ) -> None:
+    """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
     sides, settings = tables.sides, tables.settings
+    update_estimates(tables, step, row, joint, rewards, successor)  # lines 7-10
+    first, end = cells_to_refresh(tables, row, joint)
+    for refreshed in range(first, end):  # lines 11-12
+        for side in range(2 * sides.pairs):
+            set_q(tables, row, side, refreshed, optimistic_q(tables, step, row, refreshed, side))
+    improve_policy(tables, row, settings.laziness)  # lines 13-15
+    for pair in range(sides.pairs):  # lines 16-19
+        update_references(tables, row, pair, settings.settlement * sides.span[step, pair])
+
+
+@inline
+def update_estimates(
+    tables: Any, step: int, row: int, joint: int, rewards: Floats, successor: int
+) -> None:
+    sides, memory = tables.sides, tables.settings.memory
     for side in range(2 * sides.pairs):
         cell, reward = tables.cells[row, joint, side], side_reward(sides, rewards, side)
         v_next = onward(sides, tables.values.v, step, successor, side)
         reference_next = onward(sides, tables.references.v, step, successor, side)
         cell.n += 1
-        eta = (settings.memory + 1) / (settings.memory + cell.n)
+        eta = (memory + 1) / (memory + cell.n)
         cell.target_mean, cell.target_variance = running_moments(
             cell.target_mean, cell.target_variance, reward + v_next, eta
         )
+        # The reward joins the reference, whose long average also removes the reward's noise.
         update_moments(cell, eta, reward + reference_next, v_next - reference_next)
-
-    tables.visits[row] += 1
-    visits = tables.visits[row]
-    first, end = joint, joint + 1
-    if visits & (visits - 1) == 0:
-        tables.confidence[row] = 1 + settings.growth * log(visits)
-        first, end = 0, tables.cells.shape[1]
-    for refreshed in range(first, end):
-        _update_q(tables, step, row, refreshed)
-    improve_policy(tables, row, settings.laziness)
-    for pair in range(sides.pairs):
-        update_references(tables, row, pair, settings.settlement * sides.span[step, pair])
 
 
 @inline
-def _update_q(tables: PracticalTables, step: int, row: int, joint: int) -> None:
-    settings, confidence = tables.settings, tables.confidence[row]
-    for side in range(2 * tables.sides.pairs):
-        cell = tables.cells[row, joint, side]
-        if cell.n > 0:
-            eta = (settings.memory + 1) / (settings.memory + cell.n)
-            w = settings.variance_weight
-            q = cell.target_mean + w * sqrt(confidence * cell.target_variance * eta)
-            if settings.reference:
-                spread = sqrt(confidence * (2 * cell.reference_variance / cell.n + cell.advantage_variance * eta))
-                q = min(q, cell.reference_mean + cell.advantage_mean + w * spread)
-            q += settings.range_weight * confidence * tables.sides.span[step, side] / cell.n
-            tables.values.q[row, side, joint] = min(q, tables.sides.cap[step, side])
+def cells_to_refresh(tables: Any, row: int, joint: int) -> tuple[int, int]:
+    """The cell just played, or all when N doubles: so one unlucky sample buries none for good."""
+    tables.visits[row] += 1
+    visits = tables.visits[row]
+    if visits & (visits - 1):
+        return joint, joint + 1
+    tables.range_weight[row] = tables.settings.floor + tables.settings.growth * sqrt(visits)
+    return 0, tables.cells.shape[1]
+
+
+@inline
+def optimistic_q(tables: Any, step: int, row: int, joint: int, side: int) -> float:
+    """The smallest of Q^UCB, Q^R and the cap."""
+    settings, cell = tables.settings, tables.cells[row, joint, side]
+    cap: float = tables.sides.cap[step, side]
+    if cell.n == 0:
+        return cap
+    share, eta = 1 / cell.n, (settings.memory + 1) / (settings.memory + cell.n)
+    q = cell.target_mean + settings.noise * sqrt(cell.target_variance * eta)
+    if settings.reference:
+        variance = 2 * share * cell.reference_variance + eta * cell.advantage_variance
+        q = min(q, cell.reference_mean + cell.advantage_mean + settings.noise * sqrt(variance))
+    return min(cap, float(q + tables.range_weight[row] * tables.sides.span[step, side] * share))
