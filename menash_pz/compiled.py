@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import codegen, compiler, event
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -63,16 +63,33 @@ def calls_python(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _InlineCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Leaves optimisation to the calling kernel. Doing it at every depth takes 60% longer."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), "inline")
+        self.state.library.enable_object_caching()
+
+
+_INLINE_OPTIONS = {"forceinline": True, "pipeline_class": _InlineCompiler, **_OPTIONS}
+
+
 def inline(function: Function) -> Function:
     """Compiled into the kernels that call it. Called from Python, it runs as Python."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**_INLINE_OPTIONS)(function))
 
 
 def generic(default: Callable[..., Any]) -> Any:
     """`functools.singledispatch` on a named tuple's class, which also works inside kernels."""
     dispatch = functools.singledispatch(default)
 
-    @overload(dispatch, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+    @overload(dispatch, jit_options=_INLINE_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
     def _choose(*arguments: Any) -> Any:
         return dispatch.dispatch(arguments[0].instance_class)
 

@@ -16,6 +16,7 @@ from menash_pz.learners.sides import Sides, end_value, in_user_units
 from menash_pz.learners.tabular import NO_ROW, Rows
 
 OUTPUTS = ("last", "narrowest")
+LAZINESS = 0.05  # see `improve_policy`
 ROUNDING = 1e-9  # a gain below this share of the return's range is no reason to solve again
 
 

@@ -2,7 +2,7 @@
 
 Such a learner keeps everything in `tables`: a named tuple of arrays and of further named tuples,
 one of which is `rows`. It registers its compiled code for that tuple's class with `learn`, and
-with `open_row` and `prepare` if it needs them.
+with `open_row` and `is_full` if it needs them.
 """
 
 import dataclasses
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from menash_envs.checks import Bools, Floats, InputError, Ints
+from menash_envs.checks import Bools, Floats, InputError, Ints, number
 from menash_envs.storage import Arrays
 from menash_pz.compiled import compile_call, generic, inline, kernel_for
 from menash_pz.equilibrium.joint_actions import JointActions, joint_actions, set_uniform
@@ -41,11 +41,6 @@ def learn(tables: Any, episode: Episode) -> None:
 @generic
 def open_row(tables: Any, row: int) -> None:
     """Give a new row its first values, where they are not 0."""
-
-
-@generic
-def prepare(tables: Any, row: int) -> None:
-    """Bring `rows.policy[row]` up to date just before it is played."""
 
 
 @generic
@@ -77,9 +72,8 @@ def _add_row_entry(tables: Any, step: int, legal: Bools) -> None:
     add_row(tables, step, legal)
 
 
-def _learn_entry(tables: Any, rows: Ints, actions: Ints, rewards: Floats) -> bool:
+def _learn_entry(tables: Any, rows: Ints, actions: Ints, rewards: Floats) -> None:
     learn(tables, Episode(rows, actions, rewards))
-    return bool(is_full(tables))
 
 
 @dataclasses.dataclass(eq=False)
@@ -92,6 +86,11 @@ class TabularLearner(Learner):
 
     def widen(self) -> None:
         """Make the room that `is_full` asks for."""
+
+    def check_numbers(self, *names: str) -> None:
+        """Make these options floats, and refuse any that is negative or not a number."""
+        for name in names:
+            setattr(self, name, number(name, getattr(self, name), 0, 1e6))
 
     def start(self, setting: Setting) -> None:
         self.setting = setting
@@ -109,8 +108,9 @@ class TabularLearner(Learner):
         return policy
 
     def learn(self, episode: Episode) -> None:
-        if self._learn(self.tables, *episode):
+        if is_full(self.tables):
             self.widen()
+        self._learn(self.tables, *episode)
 
     def output(self, row: int) -> Floats:
         joint: Floats = self.output_table()[row]

@@ -65,9 +65,9 @@ class EnvLoop:
             table = np.array(rewards, np.float64).reshape(len(rows), -1)
             if self._check_rewards is not None:
                 self._check_rewards(table)
+            learner.learn(Episode(np.array(rows), np.array(actions), table))
             self.progress[0] = episode + 1
             self.progress[1] += len(rows)
-            learner.learn(Episode(np.array(rows), np.array(actions), table))
             if stop.is_set():
                 return
 

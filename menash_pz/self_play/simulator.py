@@ -11,7 +11,7 @@ from menash_envs.parallel_env import start_table
 from menash_envs.transitions import END
 from menash_pz.compiled import compile_call, inline, kernel_for
 from menash_pz.learners.protocol import Episode
-from menash_pz.learners.tabular import NO_ROW, TabularLearner, add_row, is_full, learn, prepare
+from menash_pz.learners.tabular import NO_ROW, TabularLearner, add_row, is_full, learn
 from menash_pz.sampling import Seeds, draw_action, episode_seed, uniform
 
 
@@ -48,10 +48,9 @@ class Simulator:
     def run(self, until: int, stop: Any) -> None:
         """Play until `until` episodes are done. The caller keeps such stretches short."""
         while self.progress[0] < until:
-            rows_needed = self._simulate(*self._arguments(), until)
-            self._learner.reserve(rows_needed)
             if is_full(self._learner.tables):
                 self._learner.widen()
+            self._learner.reserve(self._simulate(*self._arguments(), until))
 
     def rows(self) -> tuple[Ints, Ints, Bools]:
         """The step, state and masks of each row."""
@@ -124,7 +123,6 @@ def _simulate(
                 for opened in range(first, end):
                     row_of[opened, state] = add_row(tables, opened, legal)
             row = np.int64(row_of[step, state])
-            prepare(tables, row)
             joint = draw_action(rows.policy[row], seeds.actions, episode, step)
             outcome = draw_step(dynamics, seed, step, state, joint, rows.policy.shape[1])
             buffer.rows[step], buffer.actions[step] = row, joint

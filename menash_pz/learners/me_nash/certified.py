@@ -26,7 +26,7 @@ from menash_pz.learners.protocol import Bounds, Episode
 from menash_pz.learners.sides import Sides, in_user_units, side_reward
 from menash_pz.learners.tabular import Rows, learn, next_row, open_row
 
-MEMORY = 3  # the learning rate is (MEMORY + 1) / (MEMORY + n)
+LAG = 3  # the learning rate is (LAG + 1) / (LAG + n)
 LAZINESS = 0.02  # the proof holds for any policy, so these two affect only the bound's width
 
 # In the proof, `squares` is W, `jump` is M, `tilt` is lambda and `level` is k.
@@ -105,7 +105,7 @@ def _upper_bound(settings: Confidence, cell: Any, rank: int, target: float, cap:
     if cell.n == 0:
         cell.mean, cell.tilt, cell.level = cap, 1.0, 1.0
     cell.n += 1
-    eta = (MEMORY + 1) / (MEMORY + cell.n)
+    eta = (LAG + 1) / (LAG + cell.n)
     surprise = min(target, cap) - cell.mean
     cell.squares = (1 - eta) ** 2 * cell.squares + (eta * surprise) ** 2
     cell.jump = max((1 - eta) * cell.jump, eta * (cap - cell.mean))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from menash_envs.checks import Floats, InputError, flag, number, one_of, whole_number
+from menash_envs.checks import Floats, InputError, flag, one_of, whole_number
 from menash_pz.equilibrium.stage_games import SOLVERS, make_solver
 from menash_pz.learners import optimism
 from menash_pz.learners.me_nash import certified, paper, practical
@@ -48,7 +48,7 @@ class MultiMENashQL(TabularLearner):
         one_of("preset", self.preset, PRESETS)
         one_of("equilibrium", self.equilibrium, SOLVERS)
         one_of("value of returns", self.returns, optimism.OUTPUTS)
-        self.c_b, self.delta = number("c_b", self.c_b, 0, 1e6), number("delta", self.delta)
+        self.check_numbers("c_b", "delta")
         if not 0 < self.delta < 1:
             raise InputError(f"delta must lie strictly between 0 and 1, not {self.delta:g}.")
         self.budget = whole_number("budget", self.budget)

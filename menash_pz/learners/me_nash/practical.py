@@ -44,7 +44,7 @@ class Calibration(NamedTuple):
     noise: float = 1.0
     floor: float = 0.15
     growth: float = 0.0
-    memory: float = 5.0  # takes the place of H in the learning rate (H + 1) / (H + n)
+    lag: float = 5.0  # takes the place of H in the learning rate (H + 1) / (H + n)
     settlement: float = 0.1  # the share of the return's range that takes the place of 1
     laziness: float = 0.05
     reference: bool = True
@@ -105,13 +105,13 @@ def _visit(
 def update_estimates(
     tables: Any, step: int, row: int, joint: int, rewards: Floats, successor: int
 ) -> None:
-    sides, memory = tables.sides, tables.settings.memory
+    sides, lag = tables.sides, tables.settings.lag
     for side in range(2 * sides.pairs):
         cell, reward = tables.cells[row, joint, side], side_reward(sides, rewards, side)
         v_next = onward(sides, tables.values.v, step, successor, side)
         reference_next = onward(sides, tables.references.v, step, successor, side)
         cell.n += 1
-        eta = (memory + 1) / (memory + cell.n)
+        eta = (lag + 1) / (lag + cell.n)
         cell.target_mean, cell.target_variance = running_moments(
             cell.target_mean, cell.target_variance, reward + v_next, eta
         )
@@ -137,7 +137,7 @@ def optimistic_q(tables: Any, step: int, row: int, joint: int, side: int) -> flo
     cap: float = tables.sides.cap[step, side]
     if cell.n == 0:
         return cap
-    share, eta = 1 / cell.n, (settings.memory + 1) / (settings.memory + cell.n)
+    share, eta = 1 / cell.n, (settings.lag + 1) / (settings.lag + cell.n)
     q = cell.target_mean + settings.noise * sqrt(cell.target_variance * eta)
     if settings.reference:
         variance = 2 * share * cell.reference_variance + eta * cell.advantage_variance

@@ -1,0 +1,41 @@
+"""The options that the classic Q-learners share."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from menash_envs.checks import number
+from menash_pz.compiled import inline
+from menash_pz.learners.tabular import TabularLearner
+
+
+class Exploration(NamedTuple):
+    epsilon: float
+    lag: float
+    optimism: float
+
+
+@dataclass(eq=False)
+class EpsilonGreedy(TabularLearner):
+    """Attributes:
+    epsilon: the chance of uniform play.
+    lag: the learning rate is (lag + 1) / (lag + t).
+    optimism: where Q starts, from the lowest return (0) to the highest (1).
+    """
+
+    epsilon: float
+    lag: float
+    optimism: float
+
+    def __post_init__(self) -> None:
+        self.check_numbers("lag")
+        self.epsilon = number("epsilon", self.epsilon, 0, 1)
+        self.optimism = number("optimism", self.optimism, 0, 1)
+
+    def exploration(self) -> Exploration:
+        return Exploration(self.epsilon, self.lag, self.optimism)
+
+
+@inline
+def first_value(tables: Any, row: int, side: int) -> float:
+    sides, step = tables.sides, tables.rows.step[row]
+    return float(sides.cap[step, side] - (1 - tables.settings.optimism) * sides.span[step, side])

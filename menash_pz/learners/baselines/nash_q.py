@@ -1,0 +1,19 @@
+"""Nash-Q (Hu and Wellman, 2003): a Q-table for each player, backed up by a Nash equilibrium."""
+
+from dataclasses import dataclass
+
+from menash_pz.equilibrium.general_sum import nash_solver
+from menash_pz.learners.baselines.joint_q import JointQ, JointQTables
+from menash_pz.learners.tabular import Rows
+
+
+@dataclass(eq=False)
+class NashQ(JointQ):
+    """Nash-Q: epsilon-greedy Q-learning for general-sum games."""
+
+    epsilon: float = 0.5
+    lag: float = 1.0
+    optimism: float = 0.5
+
+    def allocate(self, rows: Rows) -> JointQTables:
+        return self.joint_tables(rows, nash_solver(self.setting.action_counts))

@@ -1,0 +1,57 @@
+"""Nash-VI (Liu, Yu, Bai and Jin, 2021): model-based optimism that plays a CCE."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import NamedTuple
+
+from menash_envs.checks import one_of
+from menash_pz.learners.baselines.planning import Planner, PlanningTables, bonus
+from menash_pz.learners.optimism import OUTPUTS
+from menash_pz.learners.tabular import Rows
+
+
+HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both bonuses
+
+
+class NashVIBonus(NamedTuple):
+    is_bernstein: bool
+    c_b: float
+    c_range: float
+    c_gamma: float  # c / H
+    replan: float
+
+
+@dataclass(eq=False)
+class NashVI(Planner):
+    """Nash-VI: optimistic value iteration for zero-sum games.
+
+    Attributes:
+        bonus: "bernstein" or "hoeffding".
+        c_b, c_range, c_gamma: the constants of beta's two terms, and of gamma.
+        returns: the "narrowest" policy, as in the paper, or the "last".
+    """
+
+    bonus: str = "bernstein"
+    c_b: float = 1.0
+    c_range: float = 0.15
+    c_gamma: float = 0.1
+    replan: float = 0.05
+    returns: str = "last"
+
+    zero_sum_only = True
+
+    def __post_init__(self) -> None:
+        self.check_numbers("c_b", "c_range", "c_gamma", "replan")
+        one_of("bonus", self.bonus, ("bernstein", "hoeffding"))
+        self.output_label = one_of("value of returns", self.returns, OUTPUTS)
+
+    def allocate(self, rows: Rows) -> PlanningTables:
+        constants = self.c_b, self.c_range, self.c_gamma / self.setting.horizon, self.replan
+        return self.planning_tables(rows, "cce", NashVIBonus(self.bonus == "bernstein", *constants))
+
+
+@bonus.register(NashVIBonus)
+def _bonus(settings: NashVIBonus, visits: int, span: float, variance: float, width: float) -> float:
+    spread = variance if settings.is_bernstein else (HOEFFDING_SHARE * span) ** 2
+    beta = settings.c_b * sqrt(spread / visits) + settings.c_range * span / visits
+    return beta + settings.c_gamma * width

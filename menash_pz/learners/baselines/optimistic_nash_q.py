@@ -1,0 +1,99 @@
+"""Optimistic Nash Q-learning (Bai, Jin and Yu, 2020).
+
+Model-free upper and lower Q-values with a Hoeffding bonus, and a CCE between them. The theory's
+output is not Markov; the averaged Markov policy stands in for it.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from menash_envs.checks import Floats, Ints
+from menash_pz.equilibrium.correlated import CCESolver, cce_solver
+from menash_pz.learners import optimism
+from menash_pz.learners.baselines.averaging import (
+    AVERAGED,
+    Average,
+    add_to_average,
+    averaged,
+    learning_rate,
+    new_average,
+)
+from menash_pz.learners.optimism import Narrowest, Values, improve_policy, onward, set_q
+from menash_pz.learners.protocol import Bounds, Episode
+from menash_pz.learners.sides import Sides, make_sides, side_reward
+from menash_pz.learners.tabular import Rows, TabularLearner, learn, next_row, open_row
+
+
+class QConstants(NamedTuple):
+    c_b: float
+    lag: float
+
+
+class OptimisticQTables(NamedTuple):
+    rows: Rows
+    sides: Sides
+    solver: CCESolver
+    settings: QConstants
+    values: Values
+    narrowest: Narrowest
+    average: Average
+    visits: Ints  # (rows, joint actions)
+
+
+@dataclass(eq=False)
+class OptimisticNashQ(TabularLearner):
+    """Optimistic Nash Q-learning, for zero-sum games. The rate is (lag + 1) / (lag + t)."""
+
+    c_b: float = 0.1
+    lag: float = 3.0
+
+    zero_sum_only = True
+    output_label = AVERAGED
+
+    def __post_init__(self) -> None:
+        self.check_numbers("c_b", "lag")
+
+    def allocate(self, rows: Rows) -> OptimisticQTables:
+        sides = make_sides(self.setting, True)
+        return OptimisticQTables(
+            rows,
+            sides,
+            cce_solver(self.setting.action_counts),
+            QConstants(self.c_b, self.lag),
+            optimism.new_values(rows, sides),
+            optimism.new_narrowest(rows, sides, AVERAGED),
+            new_average(rows, AVERAGED),
+            np.zeros(rows.policy.shape, np.int64),
+        )
+
+    def bounds(self) -> Bounds:
+        return optimism.start_bounds(self.tables)
+
+    def output_table(self) -> Floats:
+        return averaged(self.tables.average, self.behaviour_table())
+
+
+@open_row.register(OptimisticQTables)
+def _initialise(tables: OptimisticQTables, row: int) -> None:
+    optimism.start_at_caps(tables, row)
+
+
+@learn.register(OptimisticQTables)
+def _learn(tables: OptimisticQTables, episode: Episode) -> None:
+    sides, (c_b, lag) = tables.sides, tables.settings
+    for step in range(len(episode.rows) - 1, -1, -1):
+        row, joint, successor = episode.rows[step], episode.actions[step], next_row(episode, step)
+        add_to_average(tables.average, row, tables.rows.policy[row], lag)
+        tables.visits[row, joint] += 1
+        alpha = learning_rate(lag, tables.visits[row, joint])
+        for side in range(2):
+            beta = c_b * sides.span[step, side] / sqrt(tables.visits[row, joint])
+            target = side_reward(sides, episode.rewards[step], side) + beta
+            target += onward(sides, tables.values.v, step, successor, side)
+            q = (1 - alpha) * tables.values.q[row, side, joint] + alpha * target
+            set_q(tables, row, side, joint, min(q, sides.cap[step, side]))
+        improve_policy(tables, row, optimism.LAZINESS)
+    optimism.finish_episode(tables, episode)

@@ -1,0 +1,115 @@
+"""Tunes a learner's constants. Every learner gets the same games, search and number of trials.
+
+    python scripts/calibrate.py me-nash-ql nash-vi
+
+The games and runs use seeds from 100 up, which no reported figure uses.
+"""
+
+import argparse
+import math
+
+import numpy as np
+
+from menash_envs import make_game
+from menash_pz import Policy, SelfPlay, exploitability
+from menash_pz.learners.me_nash.learners import MultiMENashQL
+from menash_pz.learners.registry import learner_class
+
+TRIALS = 60  # half over the whole range, then half near the best so far
+GOOD_ENOUGH = 0.001  # of uniform play's gap; keeps one solved game from deciding the score
+
+ZERO_SUM = [  # game, options, episodes
+    ("random_zero_sum", {"horizon": 3, "states": 4, "seed": 100}, 50_000),
+    ("random_zero_sum", {"seed": 101}, 300_000),
+    ("random_zero_sum", {"states": 20, "actions": 4, "branching": 2, "seed": 102}, 100_000),
+    ("random_zero_sum", {"states": 20, "actions": 6, "branching": 1, "seed": 103}, 50_000),
+    ("random_zero_sum", {"horizon": 20, "states": 5, "seed": 104}, 30_000),
+    ("combination_lock", {"horizon": 8, "seed": 105}, 20_000),
+    ("pursuit_evasion", {"width": 3, "height": 2}, 50_000),
+    ("soccer", {"horizon": 6}, 200_000),
+]
+GENERAL_SUM = [
+    ("random_general_sum", {"seed": 106}, 100_000),
+    ("random_general_sum", {"players": 3, "actions": 2, "states": 5, "seed": 107}, 50_000),
+]
+
+# A pair is a range, searched on a log scale; a list holds choices.
+BANDIT = {"c_b": (0.001, 1), "lag": (0.3, 30), "c_eta": (1, 300), "c_gamma": (0.01, 3)}
+GREEDY = {"epsilon": (0.01, 1), "lag": (0.3, 30), "optimism": [0.0, 0.5, 0.75, 1.0]}
+RETURNS = ["last", "narrowest"]
+NASH_VI = {"c_b": (0.1, 3), "c_range": (0.01, 1), "c_gamma": (0.01, 1), "returns": RETURNS}
+SPACES = {
+    "me-nash-ql": {
+        "noise": (0.2, 2),
+        "floor": (0.02, 0.5),
+        "growth": (0.0005, 0.01),
+        "lag": (1, 10),
+        "settlement": (0.003, 0.3),
+    },
+    "nash-vi": {**NASH_VI, "bonus": ["bernstein", "hoeffding"]},
+    "multi-nash-vi": {"c_b": (0.005, 1), "returns": RETURNS},
+    "optimistic-nash-q": {"c_b": (0.005, 1), "lag": (0.3, 30)},
+    "v-learning": BANDIT,
+    "nash-v-learning": BANDIT,
+    "vi-ulcb": {"c_b": (0.005, 1)},
+    "vi-explore": {"c_b": (0.005, 1), "stint": [30, 100, 300]},
+    "minimax-q": GREEDY,
+    "nash-q": GREEDY,
+    "independent-q": {**GREEDY, "returns": ["last", "averaged"]},
+}
+
+
+def make_learner(name, constants, game):
+    if name != "me-nash-ql":
+        return learner_class(name)(**constants)
+    learner = learner_class(name)() if game.is_zero_sum else MultiMENashQL()
+    learner.calibration = learner.calibration._replace(**constants)
+    return learner
+
+
+def shares_of_uniform(name, constants, suite):
+    """The final gap on each game, as a share of uniform play's."""
+    shares = []
+    for game, uniform_gap, episodes in suite:
+        run = SelfPlay(game, make_learner(name, constants, game), seed=100)
+        policy = run.train(episodes, record=False).policy
+        shares.append(exploitability(game, policy) / uniform_gap)
+    return np.array(shares)
+
+
+def propose(rng, space, near):
+    constants = {}
+    for name, span in space.items():
+        if isinstance(span, list):
+            is_kept = near is not None and rng.random() < 0.7
+            constants[name] = near[name] if is_kept else span[rng.integers(len(span))]
+            continue
+        low, high = np.log(span)
+        point = rng.normal(math.log(near[name]), 0.4) if near else rng.uniform(low, high)
+        constants[name] = float(f"{math.exp(np.clip(point, low, high)):.2g}")
+    return constants
+
+
+def calibrate(name, trials):
+    takes_any_game = name == "me-nash-ql" or not learner_class(name).zero_sum_only
+    suite = []
+    for game_name, options, episodes in ZERO_SUM + GENERAL_SUM * takes_any_game:
+        game = make_game(game_name, **options)
+        suite.append((game, exploitability(game, Policy.uniform(game)), episodes))
+    rng, best, best_score = np.random.default_rng(100), None, math.inf
+    for trial in range(trials):
+        constants = propose(rng, SPACES[name], best if trial >= trials / 2 else None)
+        shares = shares_of_uniform(name, constants, suite)
+        score = math.exp(np.log(shares + GOOD_ENOUGH).mean())
+        if score < best_score:
+            best, best_score = constants, score
+            print(f"{name} {score:.4f} {best} {shares.round(4).tolist()}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("learners", nargs="+", choices=SPACES)
+    parser.add_argument("--trials", type=int, default=TRIALS)
+    arguments = parser.parse_args()
+    for learner_name in arguments.learners:
+        calibrate(learner_name, arguments.trials)
