@@ -15,12 +15,13 @@ from menash_pz import Policy, SelfPlay, exploitability
 from menash_pz.learners.me_nash.learners import MultiMENashQL
 from menash_pz.learners.registry import learner_class
 
-TRIALS = 60  # half over the whole range, then half near the best so far
+TRIALS = 40  # half over the whole range, then half near the best so far
 GOOD_ENOUGH = 0.001  # of uniform play's gap; keeps one solved game from deciding the score
 
 ZERO_SUM = [  # game, options, episodes
     ("random_zero_sum", {"horizon": 3, "states": 4, "seed": 100}, 50_000),
-    ("random_zero_sum", {"seed": 101}, 300_000),
+    ("random_zero_sum", {"seed": 101}, 500_000),
+    ("random_zero_sum", {"actions": (2, 5), "seed": 108}, 100_000),
     ("random_zero_sum", {"states": 20, "actions": 4, "branching": 2, "seed": 102}, 100_000),
     ("random_zero_sum", {"states": 20, "actions": 6, "branching": 1, "seed": 103}, 50_000),
     ("random_zero_sum", {"horizon": 20, "states": 5, "seed": 104}, 30_000),
@@ -34,17 +35,17 @@ GENERAL_SUM = [
 ]
 
 # A pair is a range, searched on a log scale; a list holds choices.
-BANDIT = {"c_b": (0.001, 1), "lag": (0.3, 30), "c_eta": (1, 300), "c_gamma": (0.01, 3)}
+BANDIT = {"c_b": (0.01, 3), "lag": (0.3, 30), "c_eta": (1, 300), "c_gamma": (0.01, 3)}
 GREEDY = {"epsilon": (0.01, 1), "lag": (0.3, 30), "optimism": [0.0, 0.5, 0.75, 1.0]}
 RETURNS = ["last", "narrowest"]
 NASH_VI = {"c_b": (0.1, 3), "c_range": (0.01, 1), "c_gamma": (0.01, 1), "returns": RETURNS}
 SPACES = {
     "me-nash-ql": {
-        "noise": (0.2, 2),
-        "floor": (0.02, 0.5),
-        "growth": (0.0005, 0.01),
-        "lag": (1, 10),
-        "settlement": (0.003, 0.3),
+        "noise": (0.7, 2.5),
+        "floor": (0.01, 0.2),
+        "growth": (0.001, 0.005),
+        "lag": (2, 10),
+        "settlement": (0.01, 0.2),
     },
     "nash-vi": {**NASH_VI, "bonus": ["bernstein", "hoeffding"]},
     "multi-nash-vi": {"c_b": (0.005, 1), "returns": RETURNS},

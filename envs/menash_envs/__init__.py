@@ -2,10 +2,21 @@
 
 from menash_envs.builder import Outcome, build_game
 from menash_envs.checks import InputError
+from menash_envs.files.loading import load_game
 from menash_envs.game import MarkovGame
+from menash_envs.openspiel import from_openspiel
 from menash_envs.parallel_env import MarkovGameEnv
 from menash_envs.registry import make_game, register_games
 
-__all__ = ["InputError", "MarkovGame", "MarkovGameEnv", "Outcome", "build_game", "make_game"]
+__all__ = [
+    "InputError",
+    "MarkovGame",
+    "MarkovGameEnv",
+    "Outcome",
+    "build_game",
+    "from_openspiel",
+    "load_game",
+    "make_game",
+]
 
 register_games()

@@ -98,7 +98,9 @@ class MarkovGame:
         self.paid_range = np.array([(own.min(), own.max()) for own in possible_rewards.T])
         declared = self.paid_range if reward_range is None else reward_range
         self.reward_range = covering("reward_range", declared, self.paid_range)
-        self.return_range = None if return_range is None else self.checked_return_range(return_range)
+        self.return_range = (
+            None if return_range is None else self.checked_return_range(return_range)
+        )
         self.return_bounds = remaining_return_bounds(
             self.horizon, self.reward_range, self.ends_early, self.return_range
         )

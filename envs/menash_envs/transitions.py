@@ -121,7 +121,7 @@ class Walk:
             outcomes, starts = self._layer(step)
             totals = rewards[outcomes] + onward[self._table.next_state[outcomes]]
             onward[:-1] = np.maximum.reduceat(totals, starts[:-1])
-            highest[step] = onward[:-1][self.reachable[step]].max()
+            highest[step] = onward[:-1][self.reachable[step]].max(initial=-np.inf)
         return highest
 
 

@@ -1,8 +1,8 @@
 """Correlated equilibria (CE) and coarse correlated equilibria (CCE).
 
 Either solves a zero-sum game in which one side picks the joint action, the other picks a
-deviation, and the payoff is what that deviation gains. The answer is the first simplex vertex at
-which nothing gains, so a pure equilibrium is chosen where there is one.
+deviation, and the payoff is what that deviation gains. The answer is the first pure equilibrium, if
+there is one, and else the first simplex vertex at which nothing gains.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from menash_pz.equilibrium.joint_actions import (
     JointActions,
     best_swap,
     is_legal,
+    is_pure_equilibrium,
     joint_actions,
     replaced,
 )
@@ -45,7 +46,9 @@ def ce_solver(counts: Sequence[int]) -> CESolver:
     return CESolver(*_work_space(counts, deviations=sum(count**2 for count in counts)))
 
 
-def _work_space(counts: Sequence[int], deviations: int) -> tuple[JointActions, Floats, Ints, Simplex]:
+def _work_space(
+    counts: Sequence[int], deviations: int
+) -> tuple[JointActions, Floats, Ints, Simplex]:
     space = joint_actions(counts)
     size = len(space.actions)
     return space, np.zeros(max(counts)), np.zeros(size, np.int64), new_simplex(deviations, size)
@@ -54,6 +57,8 @@ def _work_space(counts: Sequence[int], deviations: int) -> tuple[JointActions, F
 @equilibrate.register(CCESolver)
 def _cce(solver: CCESolver, payoffs: Floats, legal: Bools, policy: Floats) -> None:
     columns, rows = _list_columns(solver, legal), 0
+    if _set_pure(solver, payoffs, legal, columns, policy):
+        return
     for player in range(len(solver.space.counts)):
         scale = _scale(solver, payoffs[player], columns)
         for action in range(solver.space.counts[player]):
@@ -66,6 +71,8 @@ def _cce(solver: CCESolver, payoffs: Floats, legal: Bools, policy: Floats) -> No
 @equilibrate.register(CESolver)
 def _ce(solver: CESolver, payoffs: Floats, legal: Bools, policy: Floats) -> None:
     columns, rows = _list_columns(solver, legal), 0
+    if _set_pure(solver, payoffs, legal, columns, policy):
+        return
     for player in range(len(solver.space.counts)):
         scale = _scale(solver, payoffs[player], columns)
         for advice in range(solver.space.counts[player]):
@@ -80,7 +87,9 @@ def _ce(solver: CESolver, payoffs: Floats, legal: Bools, policy: Floats) -> None
 
 
 @best_deviation.register(CESolver)
-def _best_swap(solver: CESolver, payoff: Floats, legal: Bools, policy: Floats, player: int) -> float:
+def _best_swap(
+    solver: CESolver, payoff: Floats, legal: Bools, policy: Floats, player: int
+) -> float:
     return best_swap(solver.space, payoff, legal, policy, player)
 
 
@@ -91,6 +100,17 @@ def _list_columns(solver: Any, legal: Bools) -> int:
         solver.columns[columns] = joint
         columns += is_legal(solver.space, legal, joint)
     return columns
+
+
+@inline
+def _set_pure(solver: Any, payoffs: Floats, legal: Bools, columns: int, policy: Floats) -> bool:
+    """Clear `policy`, and fill it if a pure equilibrium spares the linear program."""
+    policy[:] = 0.0
+    for joint in solver.columns[:columns]:
+        if is_pure_equilibrium(solver.space, payoffs, legal, joint, 0.0):
+            policy[joint] = 1.0
+            return True
+    return False
 
 
 @inline
@@ -114,10 +134,6 @@ def _write_gains(
 
 @inline
 def _solve(solver: Any, rows: int, columns: int, policy: Floats) -> None:
-    policy[:] = 0.0
-    if columns == 1:
-        policy[solver.columns[0]] = 1.0
-        return
     minimax(solver.simplex, rows, columns, 0.0)
     for column in range(columns):
         policy[solver.columns[column]] = solver.simplex.column_strategy[column]

@@ -21,9 +21,9 @@ from menash_pz.equilibrium.joint_actions import (
     best_response,
     expected,
     is_legal,
+    is_pure_equilibrium,
     joint_actions,
     legal_range,
-    replaced,
     set_product,
 )
 from menash_pz.equilibrium.lemke_howson import follow_path
@@ -106,13 +106,11 @@ def _best_pure_equilibrium(solver: NashSolver, legal: Bools) -> int:
     space, scaled = solver.space, solver.scaled
     best, highest = -1, -np.inf
     for joint in range(len(space.actions)):
-        stable, welfare = is_legal(space, legal, joint), 0.0
-        for player in range(len(space.counts)):
-            welfare += scaled[player, joint]
-            for action in range(space.counts[player] if stable else 0):
-                deviation = scaled[player, replaced(space, joint, player, action)]
-                stable &= deviation <= scaled[player, joint] + TOLERANCE
-        if stable and welfare > highest:
+        welfare = 0.0
+        for payoff in scaled[:, joint]:
+            welfare += payoff
+        is_better = welfare > highest and is_legal(space, legal, joint)
+        if is_better and is_pure_equilibrium(space, scaled, legal, joint, TOLERANCE):
             best, highest = joint, welfare
     return best
 

@@ -40,6 +40,21 @@ def is_legal(space: JointActions, legal: Bools, joint: int) -> bool:
 
 
 @inline
+def is_pure_equilibrium(
+    space: JointActions, payoffs: Floats, legal: Bools, joint: int, tolerance: float
+) -> bool:
+    for player in range(len(space.counts)):
+        first, enough = replaced(space, joint, player, 0), payoffs[player, joint] + tolerance
+        is_tempted = False
+        for action in range(space.counts[player]):
+            deviation = payoffs[player, first + action * space.strides[player]]
+            is_tempted |= legal[player, action] & (deviation > enough)
+        if is_tempted:
+            return False
+    return True
+
+
+@inline
 def set_uniform(space: JointActions, legal: Bools, policy: Floats) -> None:
     for joint in range(len(policy)):
         policy[joint] = is_legal(space, legal, joint)

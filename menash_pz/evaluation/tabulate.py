@@ -65,7 +65,9 @@ def as_policy(game: MarkovGame | MarkovGameEnv, playable: Playable) -> Policy:
         if isinstance(agent, Policy):
             check_fit(model, agent)
         elif not callable(agent):
-            raise InputError(f"An agent must be a Policy or a callable, not {type(agent).__name__}.")
+            raise InputError(
+                f"An agent must be a Policy or a callable, not {type(agent).__name__}."
+            )
     first = seats[0]
     if isinstance(first, Policy) and all(agent is first for agent in seats):
         return first

@@ -55,7 +55,9 @@ def new_values(rows: Rows, sides: Sides) -> Values:
 def new_narrowest(rows: Rows, sides: Sides, output: str) -> Narrowest:
     capacity, size = rows.policy.shape
     saved = np.zeros((capacity, size if output == "narrowest" else 0))
-    return Narrowest(np.zeros(1, np.int64), sides.cap[0].copy(), np.zeros(capacity, np.int64), saved)
+    return Narrowest(
+        np.zeros(1, np.int64), sides.cap[0].copy(), np.zeros(capacity, np.int64), saved
+    )
 
 
 @inline

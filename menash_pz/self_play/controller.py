@@ -172,7 +172,11 @@ class SelfPlay:
                         votes = [callback(point) for callback in callbacks]
                         if any(votes) or (not watch_bound and is_reached(point.gap)):
                             stop.set()
-                    if watch_bound and self.episodes == check_time and is_reached(self._gap_bound()):
+                    if (
+                        watch_bound
+                        and self.episodes == check_time
+                        and is_reached(self._gap_bound())
+                    ):
                         stop.set()
                     report(self.episodes, self._curve[-1] if self._curve else None)
                     if checkpoint is not None and time.monotonic() - saved_at >= checkpoint_every:
@@ -304,7 +308,9 @@ class SelfPlay:
         return Result(self._policy(), bound, certified, gap, *self._source.progress.tolist(), curve)
 
 
-def _choose_learner(arena: Arena, learner: str | Learner | None, options: dict[str, Any]) -> Learner:
+def _choose_learner(
+    arena: Arena, learner: str | Learner | None, options: dict[str, Any]
+) -> Learner:
     if learner is None:
         learner = "me-nash-ql" if is_taken_as_zero_sum(arena) else "multi-me-nash-ql"
     if isinstance(learner, str):

@@ -72,7 +72,9 @@ class RewardCheck:
                 if not low <= own[step] <= high:
                     self._refuse(player, "reward", own[step], self._setting.reward_range[player])
                 if not least <= remaining <= most:
-                    self._refuse(player, "return", remaining, self._setting.return_bounds[0, player])
+                    self._refuse(
+                        player, "return", remaining, self._setting.return_bounds[0, player]
+                    )
             total += remaining
         tolerance = SUM_TOLERANCE * self._size * len(rewards)
         if self._learner_name and all(abs(total - sum_) > tolerance for sum_ in self._totals):

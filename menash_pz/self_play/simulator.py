@@ -82,7 +82,9 @@ def draw_outcome(cumulative: Floats, first: int, end: int, chance: float) -> int
 @inline
 def draw_start(dynamics: Dynamics, seed: int) -> int:
     starts = len(dynamics.start_states)
-    state: int = dynamics.start_states[draw_outcome(dynamics.start_cumulative, 0, starts, uniform(seed, 0))]
+    state: int = dynamics.start_states[
+        draw_outcome(dynamics.start_cumulative, 0, starts, uniform(seed, 0))
+    ]
     return state
 
 

@@ -89,7 +89,11 @@ def _learn(tables: IndependentTables, episode: Episode) -> None:
 @inline
 def _set_epsilon_greedy(tables: IndependentTables, row: int, epsilon: float, joint: Floats) -> None:
     for player, strategy in enumerate(tables.strategies):
-        q, best, legal = tables.q[row, player], tables.v[row, player], tables.rows.legal[row, player]
+        q, best, legal = (
+            tables.q[row, player],
+            tables.v[row, player],
+            tables.rows.legal[row, player],
+        )
         _mix(q, best, legal, epsilon, strategy)
     set_product(tables.rows.space, tables.strategies, joint)
 

@@ -111,7 +111,7 @@ def update_q_bonus(
     constants: Constants, cell: Any, eta: float, reference: float, advantage: float
 ) -> float:
     horizon, c_b, log = constants
-    update_moments(cell, eta, reference, advantage)
+    update_moments(cell, eta, 1 / cell.n, reference, advantage)
     spread = sqrt(cell.reference_variance) + sqrt(horizon * cell.advantage_variance)
     bonus = c_b * log / sqrt(cell.n) * spread  # B^R
     change, cell.last_bonus = bonus - cell.last_bonus, bonus

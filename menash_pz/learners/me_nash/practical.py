@@ -41,11 +41,12 @@ class Calibration(NamedTuple):
     `noise` * standard error + (`floor` + `growth` * sqrt(N)) * range of the return / n.
     """
 
-    noise: float = 1.0
-    floor: float = 0.15
-    growth: float = 0.0
+    noise: float = 1.4
+    floor: float = 0.03
+    growth: float = 0.0015
     lag: float = 5.0  # takes the place of H in the learning rate (H + 1) / (H + n)
-    settlement: float = 0.1  # the share of the return's range that takes the place of 1
+    reference_lag: float = 1.0  # the same for the reference's average, where the paper has 0
+    settlement: float = 0.05  # the share of the return's range that takes the place of 1
     laziness: float = 0.05
     reference: bool = True
     backwards: bool = True
@@ -105,18 +106,18 @@ def _visit(
 def update_estimates(
     tables: Any, step: int, row: int, joint: int, rewards: Floats, successor: int
 ) -> None:
-    sides, lag = tables.sides, tables.settings.lag
+    sides, lag, slow_lag = tables.sides, tables.settings.lag, tables.settings.reference_lag
     for side in range(2 * sides.pairs):
         cell, reward = tables.cells[row, joint, side], side_reward(sides, rewards, side)
         v_next = onward(sides, tables.values.v, step, successor, side)
         reference_next = onward(sides, tables.references.v, step, successor, side)
         cell.n += 1
-        eta = (lag + 1) / (lag + cell.n)
+        eta, slow = (lag + 1) / (lag + cell.n), (slow_lag + 1) / (slow_lag + cell.n)
         cell.target_mean, cell.target_variance = running_moments(
             cell.target_mean, cell.target_variance, reward + v_next, eta
         )
         # The reward joins the reference, whose long average also removes the reward's noise.
-        update_moments(cell, eta, reward + reference_next, v_next - reference_next)
+        update_moments(cell, eta, slow, reward + reference_next, v_next - reference_next)
 
 
 @inline
@@ -140,6 +141,6 @@ def optimistic_q(tables: Any, step: int, row: int, joint: int, side: int) -> flo
     share, eta = 1 / cell.n, (settings.lag + 1) / (settings.lag + cell.n)
     q = cell.target_mean + settings.noise * sqrt(cell.target_variance * eta)
     if settings.reference:
-        variance = 2 * share * cell.reference_variance + eta * cell.advantage_variance
+        variance = share * cell.reference_variance + eta * cell.advantage_variance
         q = min(q, cell.reference_mean + cell.advantage_mean + settings.noise * sqrt(variance))
     return min(cap, float(q + tables.range_weight[row] * tables.sides.span[step, side] * share))

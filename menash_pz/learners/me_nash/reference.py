@@ -39,16 +39,18 @@ def start_with_references(tables: Any, row: int) -> None:
 
 
 @inline
-def running_moments(mean: float, variance: float, sample: float, rate: float) -> tuple[float, float]:
+def running_moments(
+    mean: float, variance: float, sample: float, rate: float
+) -> tuple[float, float]:
     error = sample - mean
     return mean + rate * error, (1 - rate) * (variance + rate * error * error)
 
 
 @inline
-def update_moments(cell: Any, eta: float, reference: float, advantage: float) -> None:
-    """The first four lines of update-q-bonus. The reference averages over all n visits."""
+def update_moments(cell: Any, eta: float, slow: float, reference: float, advantage: float) -> None:
+    """The first four lines of update-q-bonus. The reference moves at the `slow` rate, 1 / n."""
     cell.reference_mean, cell.reference_variance = running_moments(
-        cell.reference_mean, cell.reference_variance, reference, 1 / cell.n
+        cell.reference_mean, cell.reference_variance, reference, slow
     )
     cell.advantage_mean, cell.advantage_variance = running_moments(
         cell.advantage_mean, cell.advantage_variance, advantage, eta
@@ -57,10 +59,13 @@ def update_moments(cell: Any, eta: float, reference: float, advantage: float) ->
 
 @inline
 def update_references(tables: Any, row: int, pair: int, threshold: float) -> None:
-    """Algorithm 1, lines 16-19: V^R follows V until the bounds are within `threshold`."""
+    """Algorithm 1, lines 16-19: V^R follows V until the bounds first come within `threshold`.
+
+    The paper's bounds never widen again. Where they can, settling must still be for good, since
+    the long average of a reference that has moved is biased.
+    """
     v, references = tables.values.v[row], tables.references
-    upper, lower = pair, pair + tables.sides.pairs
-    is_wide = v[upper] + v[lower] > threshold
-    if is_wide or not references.settled[row, pair]:
+    if not references.settled[row, pair]:
+        upper, lower = pair, pair + tables.sides.pairs
         references.v[row, upper], references.v[row, lower] = v[upper], v[lower]
-        references.settled[row, pair] = not is_wide
+        references.settled[row, pair] = v[upper] + v[lower] <= threshold
