@@ -7,11 +7,11 @@ from menash_envs import InputError
 
 if TYPE_CHECKING:
     from menash_pz import benchmark, equilibrium
-    from menash_pz.evaluation.exact import best_response, evaluate, exploitability, solve
-    from menash_pz.acting.responder import estimate_exploitability
-    from menash_pz.learners.protocol import Learner
     from menash_pz.acting.agents import PolicyAgents
     from menash_pz.acting.match import play
+    from menash_pz.acting.responder import estimate_exploitability
+    from menash_pz.evaluation.exact import best_response, evaluate, exploitability, solve
+    from menash_pz.learners.protocol import Learner
     from menash_pz.policy import Policy
     from menash_pz.self_play.controller import SelfPlay
 

@@ -5,7 +5,7 @@ An agent that is waiting or has left counts as having one legal action, its firs
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -31,6 +31,7 @@ class Arena:
     Attributes:
         env: the environment in parallel form.
         game: the `MarkovGame` at its core, if the actions are that game's.
+        actions: for each joint action, the dict that the environment takes.
         is_plain: whether nothing stands between that game and the players.
     """
 
@@ -50,7 +51,7 @@ class Arena:
                 f"actions and the limit is {MAX_JOINT_ACTIONS:,}. Use fewer agents or actions."
             )
         ranges = [range(space.start, space.start + space.n) for space in spaces]
-        self._actions = [dict(zip(self.agents, own)) for own in itertools.product(*ranges)]
+        self.actions = [dict(zip(self.agents, own)) for own in itertools.product(*ranges)]
         self._everything = [bytes([1] * count) for count in self.action_counts]
         self._first_only = [bytes([1] + [0] * (count - 1)) for count in self.action_counts]
 
@@ -87,9 +88,22 @@ class Arena:
         if not self.env.agents:
             raise InputError("The environment has no agents after reset(); set env.agents there.")
 
+    def look(self) -> None:
+        """Catch up with an AEC environment that someone else steps."""
+        aec = self.given_env
+        self.observations = {agent: aec.observe(agent) for agent in aec.agents}
+        self.infos, self.env.agents = aec.infos, list(aec.agents)
+
+    def joint_action(self, actions: Sequence[int]) -> int:
+        """The number of the joint action in which each agent plays its action, counted from 0."""
+        joint = 0
+        for action, count in zip(actions, self.action_counts):
+            joint = joint * count + action
+        return joint
+
     def step(self, joint: int) -> tuple[list[float], bool]:
         """Play a joint action. Returns the rewards, and whether the episode is over."""
-        actions, present = self._actions[joint], self.env.agents
+        actions, present = self.actions[joint], self.env.agents
         if len(present) == len(actions):
             actions = actions.copy()
         else:

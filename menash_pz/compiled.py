@@ -12,7 +12,7 @@ import tempfile
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numba
 import platformdirs
@@ -85,7 +85,13 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**_INLINE_OPTIONS)(function))
 
 
-def generic(default: Callable[..., Any]) -> Any:
+class Generic(Protocol):
+    def __call__(self, *arguments: Any) -> Any: ...
+
+    def register(self, kind: type, function: Any = None) -> Callable[[Function], Function]: ...
+
+
+def generic(default: Callable[..., Any]) -> Generic:
     """`functools.singledispatch` on a named tuple's class, which also works inside kernels."""
     dispatch = functools.singledispatch(default)
 
@@ -93,7 +99,7 @@ def generic(default: Callable[..., Any]) -> Any:
     def _choose(*arguments: Any) -> Any:
         return dispatch.dispatch(arguments[0].instance_class)
 
-    return dispatch
+    return cast(Generic, dispatch)
 
 
 def kernel_for(function: Function, tables: tuple[Any, ...]) -> Function:

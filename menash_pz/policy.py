@@ -20,7 +20,7 @@ from menash_envs.checks import (
     whole_number,
 )
 from menash_envs.game import MarkovGame
-from menash_envs.storage import PathLike, read_archive, write_archive
+from menash_envs.storage import Arrays, PathLike, read_archive, write_archive
 from menash_envs.transitions import legal_joint_actions
 from menash_pz.states import state_key
 
@@ -132,18 +132,25 @@ class Policy:
 
     def save(self, path: PathLike) -> None:
         """Write the policy as a versioned `.npz` file."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-        header = {name: value for name, value in values.items() if name not in arrays}
-        write_archive(path, "policy", FORMAT_VERSION, header, arrays)
+        write_archive(path, "policy", FORMAT_VERSION, *self.parts())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         with read_archive(path, "policy", FORMAT_VERSION) as (header, arrays):
-            values: dict[str, Any] = {**header, **arrays}
-            values["agents"] = tuple(map(_hashable, header["agents"]))
-            values["action_counts"] = tuple(header["action_counts"])
-            return cls(**{field.name: values[field.name] for field in dataclasses.fields(cls)})
+            return cls.from_parts(header, arrays)
+
+    def parts(self) -> tuple[dict[str, Any], Arrays]:
+        """The header and the arrays of an archive."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return {name: value for name, value in values.items() if name not in arrays}, arrays
+
+    @classmethod
+    def from_parts(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        values: dict[str, Any] = {**header, **arrays}
+        values["agents"] = tuple(map(_hashable, header["agents"]))
+        values["action_counts"] = tuple(header["action_counts"])
+        return cls(**{field.name: values[field.name] for field in dataclasses.fields(cls)})
 
     def __repr__(self) -> str:
         actions = "x".join(map(str, self.action_counts))

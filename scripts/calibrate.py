@@ -10,13 +10,23 @@ import math
 
 import numpy as np
 
-from menash_envs import make_game
+from menash_envs import MarkovGame, make_game
 from menash_pz import Policy, SelfPlay, exploitability
 from menash_pz.learners.me_nash.learners import MultiMENashQL
 from menash_pz.learners.registry import learner_class
 
 TRIALS = 40  # half over the whole range, then half near the best so far
 GOOD_ENOUGH = 0.001  # of uniform play's gap; keeps one solved game from deciding the score
+
+
+def coin_rewards(horizon, states, actions, seed):
+    """A random game whose rewards are 0 or 1 by chance, so that first samples mislead."""
+    rng, cells = np.random.default_rng(seed), (horizon, states, actions, actions)
+    wins = rng.integers(2, size=(*cells, states))
+    transitions = rng.dirichlet(np.ones(states), size=cells)
+    rewards = np.stack([wins, -wins], axis=-1)
+    return MarkovGame.from_arrays(transitions, rewards, np.full(states, 1 / states))
+
 
 ZERO_SUM = [  # game, options, episodes
     ("random_zero_sum", {"horizon": 3, "states": 4, "seed": 100}, 50_000),
@@ -25,6 +35,8 @@ ZERO_SUM = [  # game, options, episodes
     ("random_zero_sum", {"states": 20, "actions": 4, "branching": 2, "seed": 102}, 100_000),
     ("random_zero_sum", {"states": 20, "actions": 6, "branching": 1, "seed": 103}, 50_000),
     ("random_zero_sum", {"horizon": 20, "states": 5, "seed": 104}, 30_000),
+    (coin_rewards, {"horizon": 1, "states": 8, "actions": 4, "seed": 109}, 200_000),
+    (coin_rewards, {"horizon": 4, "states": 5, "actions": 3, "seed": 110}, 100_000),
     ("combination_lock", {"horizon": 8, "seed": 105}, 20_000),
     ("pursuit_evasion", {"width": 3, "height": 2}, 50_000),
     ("soccer", {"horizon": 6}, 200_000),
@@ -42,8 +54,9 @@ NASH_VI = {"c_b": (0.1, 3), "c_range": (0.01, 1), "c_gamma": (0.01, 1), "returns
 SPACES = {
     "me-nash-ql": {
         "noise": (0.7, 2.5),
-        "floor": (0.01, 0.2),
-        "growth": (0.001, 0.005),
+        "floor": (0.002, 0.03),
+        "growth": (0.0002, 0.002),
+        "doubt": (40, 400),
         "lag": (2, 10),
         "settlement": (0.01, 0.2),
     },
@@ -94,8 +107,8 @@ def propose(rng, space, near):
 def calibrate(name, trials):
     takes_any_game = name == "me-nash-ql" or not learner_class(name).zero_sum_only
     suite = []
-    for game_name, options, episodes in ZERO_SUM + GENERAL_SUM * takes_any_game:
-        game = make_game(game_name, **options)
+    for maker, options, episodes in ZERO_SUM + GENERAL_SUM * takes_any_game:
+        game = maker(**options) if callable(maker) else make_game(maker, **options)
         suite.append((game, exploitability(game, Policy.uniform(game)), episodes))
     rng, best, best_score = np.random.default_rng(100), None, math.inf
     for trial in range(trials):

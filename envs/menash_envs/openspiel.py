@@ -162,8 +162,8 @@ def _without_idle_steps(game: MarkovGame) -> MarkovGame:
     steps = int(np.count_nonzero(game.reachable.any(axis=1)))
     if steps == game.horizon:
         return game
-    legal, (offsets, *outcomes) = game.legal[:steps], game.transitions
-    offsets = offsets[: len(legal) * game.num_states * game.num_joint_actions + 1]
+    legal, outcomes = game.legal[:steps], game.transitions[1:]
+    offsets = game.transitions.offsets[: len(legal) * game.num_states * game.num_joint_actions + 1]
     return MarkovGame(
         steps,
         game.action_counts,

@@ -52,7 +52,7 @@ class MarkovGameEnv(ParallelEnv[str, NDArray[Any], int]):
         self.possible_agents = list(game.agents)
         self.agents = []
         self.state_space: spaces.Space[Any] = spaces.Discrete(game.num_states)
-        self.action_spaces = {
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
             agent: spaces.Discrete(count) for agent, count in zip(game.agents, game.action_counts)
         }
         self.observation_spaces = {

@@ -137,7 +137,7 @@ def _search(solver: NashSolver, legal: Bools, policy: Floats) -> None:
         if _is_equilibrium(solver, legal, policy, ROOT_TOLERANCE):
             return
     raise ArithmeticError(
-        f"No Nash equilibrium was found for the payoffs {solver.scaled.tolist()}. Use 'cce' or 'ce'."
+        f"No Nash equilibrium was found for payoffs {solver.scaled.tolist()}. Use 'cce' or 'ce'."
     )
 
 

@@ -1,1 +1,1 @@
-"""Judges policies: exactly where there is a model, by a trained responder where there is not."""
+"""Judges policies exactly, from a game's model."""

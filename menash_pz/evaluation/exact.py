@@ -1,5 +1,6 @@
 """Exact values, best responses, gaps and equilibria, from a game's model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,8 @@ from menash_pz.equilibrium.minimax import minimax_solver
 from menash_pz.equilibrium.stage_games import SOLVERS, make_solver
 from menash_pz.evaluation import induction
 from menash_pz.evaluation.induction import FOLLOW, RESPOND, SWAP
-from menash_pz.evaluation.tabulate import Playable, as_policy, model_of
+from menash_pz.evaluation.tabulate import ILLEGAL_MASS_TOLERANCE, Playable, as_policy, model_of
 from menash_pz.policy import Policy, marginals_of, product, uniform_joint
-
-ILLEGAL_MASS_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -93,6 +92,18 @@ def solve(game: MarkovGame, equilibrium: str | None = None) -> Solution:
     kernel_for(induction.equilibrate_nodes, solver)(solver, judge.sweep, table)
     values = tuple((judge.sweep.values[:, 0] @ game.initial).tolist())
     return Solution(values, Policy.on_game(game, judge.sweep.steps, judge.sweep.states, table))
+
+
+def cross_play(game: MarkovGame, policies: Sequence[Policy]) -> Floats:
+    """The first player's return when it follows policy i and all the others follow policy j."""
+    judge = _Judge(game)
+    nodes, count = len(judge.sweep.steps), game.action_counts[0]
+    tables = [judge.table_of(policy).reshape(nodes, count, -1) for policy in policies]
+    firsts = [table.sum(axis=2, keepdims=True) for table in tables]
+    others = [table.sum(axis=1, keepdims=True) for table in tables]
+    return np.array(
+        [[judge.value((a * b).reshape(nodes, -1), 0, FOLLOW) for b in others] for a in firsts]
+    )
 
 
 class _Judge:

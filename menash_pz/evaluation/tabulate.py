@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from menash_envs.checks import Floats, InputError, distributions
+from menash_envs.checks import Bools, Floats, InputError, distributions, float_array
 from menash_envs.game import MarkovGame
 from menash_envs.parallel_env import MarkovGameEnv
 from menash_pz.policy import Policy
+
+ILLEGAL_MASS_TOLERANCE = 1e-9
 
 Agent = Policy | Callable[[Any], ArrayLike]
 Playable = Agent | Sequence[Agent] | Mapping[str, Agent]
@@ -50,11 +52,23 @@ def seat_list(agents: Sequence[Any], playable: Any) -> list[Any]:
     return seats
 
 
-def action_probabilities(agent: Callable[[Any], ArrayLike], observation: Any, count: int) -> Floats:
-    answer = np.atleast_1d(agent(observation))
-    if answer.shape != (count,):
-        raise InputError(f"An agent returned shape {answer.shape}; return {count} probabilities.")
-    return distributions("an agent's answer", answer)
+def action_probabilities(
+    agent: Callable[[Any], ArrayLike], observation: Any, legal: Bools
+) -> Floats:
+    """Ask a user's agent, unless its move is forced."""
+    if np.count_nonzero(legal) == 1:
+        return legal.astype(np.float64)
+    answer = float_array("an agent's answer", agent(observation))
+    if answer.shape != legal.shape:
+        raise InputError(
+            f"An agent returned shape {answer.shape}; return {len(legal)} probabilities."
+        )
+    if (answer[~legal] > ILLEGAL_MASS_TOLERANCE).any():
+        raise InputError(
+            f"An agent plays an illegal action on observing {observation}, where the legal ones "
+            f"are {np.flatnonzero(legal).tolist()}. Give masked actions probability 0."
+        )
+    return distributions("an agent's answer", answer * legal)
 
 
 def as_policy(game: MarkovGame | MarkovGameEnv, playable: Playable) -> Policy:
@@ -83,7 +97,10 @@ def as_policy(game: MarkovGame | MarkovGameEnv, playable: Playable) -> Policy:
                 table *= agent.joint[steps, states].sum(_axes_but(team, seats), keepdims=True)
         else:
             observations = map(env.observation, steps.tolist(), states.tolist())
-            own = np.array([action_probabilities(agent, seen, count) for seen in observations])
+            masks = model.legal[steps * (not model.is_stationary), states, player, :count]
+            own = np.array(
+                [action_probabilities(agent, *seen) for seen in zip(observations, masks)]
+            )
             table *= np.expand_dims(own, _axes_but(team, seats))
     return Policy.on_game(model, steps, states, table.reshape(len(steps), -1))
 

@@ -31,7 +31,7 @@ class Values(NamedTuple):
 
 
 class Narrowest(NamedTuple):
-    """A snapshot of the policy by copy-on-write: a row is saved when it first changes afterwards."""
+    """A copy-on-write snapshot of the policy: a row is saved when it first changes afterwards."""
 
     taken_at: Ints  # (1,) after this many episodes
     start_values: Floats  # (sides,) at that time

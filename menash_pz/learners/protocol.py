@@ -104,6 +104,10 @@ class Learner(ABC):
         """The settings that a checkpoint or a benchmark records."""
         return {}
 
+    @property
+    def can_checkpoint(self) -> bool:
+        return type(self).state is not Learner.state
+
     def state(self) -> Arrays:
         """Numeric arrays from which `restore` can go on."""
         raise InputError(

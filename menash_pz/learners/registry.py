@@ -27,7 +27,11 @@ def learner_class(name: str) -> type[Learner]:
     """A built-in learner's class, or a user's, named `module:Class`."""
     if ":" not in name:
         name = f"menash_pz.learners.{LEARNERS[one_of('learner', name, LEARNERS)]}"
-    found = import_object(name)
+    return checked_class(import_object(name), name)
+
+
+def checked_class(found: Any, name: str | None = None) -> type[Learner]:
+    name = name or found.__name__
     if not (isinstance(found, type) and issubclass(found, Learner)):
         raise InputError(f"{name} is not a learner; make it a subclass of menash_pz.Learner.")
     if missing := sorted(found.__abstractmethods__):

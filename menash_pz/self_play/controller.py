@@ -133,7 +133,7 @@ class SelfPlay:
         checkpoint: PathLike | None = None,
         checkpoint_every: float = 60.0,
     ) -> Result:
-        """Play up to `episodes` more episodes. `train(0)` returns the result so far.
+        """Play up to `episodes` more episodes.
 
         Args:
             target_gap: stop at this gap: the bound if it is certified, else the exact gap if there
@@ -146,11 +146,8 @@ class SelfPlay:
         """
         last = self.episodes + whole_number("episodes", episodes, 0)
         number("checkpoint_every", checkpoint_every, 0)
+        self.check_target(target_gap)
         watch_bound = target_gap is not None and (self.learner.certified or self._model is None)
-        if target_gap is not None:
-            number("target_gap", target_gap, 0)
-            if watch_bound and self.learner.bounds() is None:
-                raise InputError("target_gap needs a game with a model, or a learner with bounds.")
         if not record and (callbacks or (target_gap is not None and not watch_bound)):
             raise InputError("callbacks and an exact target_gap need the curve; drop record=False.")
         self._source.compile()
@@ -186,7 +183,24 @@ class SelfPlay:
                 self._save_if_asked(checkpoint)
                 raise
             self._save_if_asked(checkpoint)
-        return self._result(record)
+        return self.result(record)
+
+    def result(self, record: bool = True) -> Result:
+        """The result so far. `record=False` skips the exact evaluation of the present policy."""
+        curve = tuple(self._curve)
+        if record and (not curve or curve[-1].episodes < self.episodes):
+            curve += (self._point(),)
+        gap = curve[-1].gap if record else None
+        bound, certified = self._gap_bound(), self.learner.certified
+        episodes, steps = self._source.progress.tolist()
+        return Result(self._policy(), bound, certified, gap, episodes, steps, curve)
+
+    def check_target(self, target_gap: float | None) -> None:
+        """Refuse a target that this run could not recognise."""
+        if target_gap is not None:
+            number("target_gap", target_gap, 0)
+            if self._model is None and self.learner.bounds() is None:
+                raise InputError("target_gap needs a game with a model, or a learner with bounds.")
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, from which `load` goes on exactly as this run would."""
@@ -298,14 +312,6 @@ class SelfPlay:
         regret = curves.regret_after(self._curve[-1] if self._curve else None, episodes, played_gap)
         figures = gap, gap_bound, lower, upper, regret, played_gap
         return CurvePoint(episodes, steps, self._seconds, *figures, self.learner.memory())
-
-    def _result(self, record: bool) -> Result:
-        curve = tuple(self._curve)
-        if record and curve[-1].episodes < self.episodes:
-            curve += (self._point(),)
-        gap = curve[-1].gap if record else None
-        bound, certified = self._gap_bound(), self.learner.certified
-        return Result(self._policy(), bound, certified, gap, *self._source.progress.tolist(), curve)
 
 
 def _choose_learner(

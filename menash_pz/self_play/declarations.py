@@ -18,6 +18,11 @@ def is_taken_as_zero_sum(arena: Arena) -> bool:
     return len(arena.agents) == 2 if arena.game is None else arena.game.is_zero_sum
 
 
+def default_reward_range(arena: Arena) -> ArrayLike:
+    """A wrapper may change rewards, so even a game's own range is only a default."""
+    return DEFAULT_REWARD_RANGE if arena.game is None else arena.game.reward_range
+
+
 def declare(
     arena: Arena,
     horizon: int,
@@ -34,9 +39,7 @@ def declare(
             rewards = covering("reward_range", reward_range, game.paid_range)
         returns = game.return_range if returns is None else game.checked_return_range(returns)
     else:
-        # A wrapper may end episodes or change rewards, so the game's range is only a default.
-        default = DEFAULT_REWARD_RANGE if game is None else game.reward_range
-        given = default if reward_range is None else reward_range
+        given = default_reward_range(arena) if reward_range is None else reward_range
         rewards, ends_early, states = player_ranges("reward_range", given, players), True, None
         rewards = _with_zero(rewards)  # an agent that has left is paid 0
         returns = None if returns is None else _with_zero(returns)

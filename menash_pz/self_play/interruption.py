@@ -9,7 +9,7 @@ from types import FrameType
 
 @contextmanager
 def deferred_signals(stop: threading.Event) -> Iterator[None]:
-    """A signal sets `stop`, and takes its usual effect when the block ends. A second acts at once."""
+    """A signal sets `stop`, and takes effect when the block ends. A second one acts at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

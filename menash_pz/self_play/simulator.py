@@ -40,7 +40,7 @@ class Simulator:
         self._row_of = np.full((game.horizon, game.num_states), NO_ROW, np.int32)
         rows, actions = np.zeros((2, game.horizon), np.int64)
         self._buffer = Episode(rows, actions, np.zeros((game.horizon, game.num_players)))
-        self._simulate = kernel_for(_simulate, learner.tables)
+        self._simulate: Any = kernel_for(_simulate, learner.tables)
 
     def compile(self) -> None:
         compile_call(self._simulate, *self._arguments(), 0)

@@ -77,7 +77,7 @@ def _random_game(
     draws = np.sort(rng.integers(states - branching + 1, size=(cells, branching), dtype=np.int32))
     table = Transitions(
         offsets=np.arange(cells + 1) * branching,
-        next_state=(draws + np.arange(branching, dtype=np.int32)).ravel(),
+        next_state=np.add(draws, np.arange(branching), dtype=np.int32).ravel(),
         probability=rng.dirichlet(np.ones(branching), size=cells).ravel(),
         rewards=np.repeat(rewards, branching, axis=0),
     )

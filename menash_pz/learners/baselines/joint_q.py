@@ -39,9 +39,17 @@ class JointQTables(NamedTuple):
 class JointQ(EpsilonGreedy):
     def joint_tables(self, rows: Rows, solver: Any) -> JointQTables:
         sides, (capacity, size) = make_sides(self.setting, self.zero_sum_only), rows.policy.shape
-        values = np.zeros((capacity, sides.pairs, size)), np.zeros((capacity, sides.pairs))
-        rest = np.zeros((capacity, size), np.int64), np.zeros(capacity), np.zeros((capacity, size))
-        return JointQTables(rows, sides, solver, self.exploration(), *values, *rest)
+        return JointQTables(
+            rows,
+            sides,
+            solver,
+            self.exploration(),
+            q=np.zeros((capacity, sides.pairs, size)),
+            v=np.zeros((capacity, sides.pairs)),
+            visits=np.zeros((capacity, size), np.int64),
+            drift=np.zeros(capacity),
+            equilibrium=np.zeros((capacity, size)),
+        )
 
     def output_table(self) -> Floats:
         policy: Floats = self.tables.equilibrium[: self.size].copy()

@@ -9,7 +9,6 @@ from menash_pz.learners.baselines.planning import Planner, PlanningTables, bonus
 from menash_pz.learners.optimism import OUTPUTS
 from menash_pz.learners.tabular import Rows
 
-
 HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both bonuses
 
 

@@ -83,8 +83,16 @@ class MultiMENashQL(TabularLearner):
         if self.preset == "paper":
             cells = np.zeros(shape, paper.CELL)
             return paper.PaperTables(*shared, self._constants(), *values, references, cells)
-        counts = np.zeros(shape, practical.CELL), np.zeros(capacity, np.int64), np.zeros(capacity)
-        return practical.PracticalTables(*shared, self._scaled(), *values, references, *counts)
+        return practical.PracticalTables(
+            *shared,
+            self._scaled(),
+            *values,
+            references,
+            cells=np.zeros(shape, practical.CELL),
+            visits=np.zeros(capacity, np.int64),
+            range_weight=np.zeros(capacity),
+            squared_surprise=np.zeros(setting.horizon),
+        )
 
     def bounds(self) -> Bounds:
         if self.preset == "certified":

@@ -33,18 +33,24 @@ from menash_pz.learners.sides import Sides, side_reward
 from menash_pz.learners.tabular import NO_ROW, Rows, learn, next_row, open_row
 
 CELL = cell_type("n", "target_mean", "target_variance", *MOMENTS)
+SURPRISE_RATE = 0.002
 
 
 class Calibration(NamedTuple):
     """With n visits to a cell and N to its state, the bonus is
 
-    `noise` * standard error + (`floor` + `growth` * sqrt(N)) * range of the return / n.
+        noise * standard error + (floor + growth * sqrt(N)) * (range + doubt * surprise) / n,
+
+    where `range` is that of the remaining return, and `surprise` is the usual amount by which a
+    target at this step exceeds its cell's mean. A few samples say little of a cell's own variance,
+    so the second term borrows it from the other cells.
     """
 
-    noise: float = 1.4
-    floor: float = 0.03
-    growth: float = 0.0015
-    lag: float = 5.0  # takes the place of H in the learning rate (H + 1) / (H + n)
+    noise: float = 1.6
+    floor: float = 0.012
+    growth: float = 0.001
+    doubt: float = 100.0
+    lag: float = 6.4  # takes the place of H in the learning rate (H + 1) / (H + n)
     reference_lag: float = 1.0  # the same for the reference's average, where the paper has 0
     settlement: float = 0.05  # the share of the return's range that takes the place of 1
     laziness: float = 0.05
@@ -63,7 +69,8 @@ class PracticalTables(NamedTuple):
     references: References
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
     visits: Ints  # (rows,) N
-    range_weight: Floats  # (rows,) floor + growth * sqrt(N), as of N's last doubling
+    range_weight: Floats  # (rows,) the second term of the bonus, times n / range
+    squared_surprise: Floats  # (H,)
 
 
 @open_row.register(PracticalTables)
@@ -93,7 +100,7 @@ def _visit(
     """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
     sides, settings = tables.sides, tables.settings
     update_estimates(tables, step, row, joint, rewards, successor)  # lines 7-10
-    first, end = cells_to_refresh(tables, row, joint)
+    first, end = cells_to_refresh(tables, step, row, joint)
     for refreshed in range(first, end):  # lines 11-12
         for side in range(2 * sides.pairs):
             set_q(tables, row, side, refreshed, optimistic_q(tables, step, row, refreshed, side))
@@ -111,6 +118,11 @@ def update_estimates(
         cell, reward = tables.cells[row, joint, side], side_reward(sides, rewards, side)
         v_next = onward(sides, tables.values.v, step, successor, side)
         reference_next = onward(sides, tables.references.v, step, successor, side)
+        if cell.n > 0:  # only upwards, since targets also fall as optimism fades
+            excess = max(reward + v_next - cell.target_mean, 0.0)
+            tables.squared_surprise[step] += SURPRISE_RATE * (
+                excess**2 - tables.squared_surprise[step]
+            )
         cell.n += 1
         eta, slow = (lag + 1) / (lag + cell.n), (slow_lag + 1) / (slow_lag + cell.n)
         cell.target_mean, cell.target_variance = running_moments(
@@ -121,13 +133,15 @@ def update_estimates(
 
 
 @inline
-def cells_to_refresh(tables: Any, row: int, joint: int) -> tuple[int, int]:
+def cells_to_refresh(tables: Any, step: int, row: int, joint: int) -> tuple[int, int]:
     """The cell just played, or all when N doubles: so one unlucky sample buries none for good."""
     tables.visits[row] += 1
     visits = tables.visits[row]
     if visits & (visits - 1):
         return joint, joint + 1
-    tables.range_weight[row] = tables.settings.floor + tables.settings.growth * sqrt(visits)
+    settings, span = tables.settings, max(max(tables.sides.span[step]), 1e-300)
+    doubt = 1 + settings.doubt * sqrt(tables.squared_surprise[step]) / span
+    tables.range_weight[row] = (settings.floor + settings.growth * sqrt(visits)) * doubt
     return 0, tables.cells.shape[1]
 
 

@@ -20,7 +20,7 @@ class References(NamedTuple):
     settled: Bools  # (rows, pairs) the opposite of u_r
 
 
-def cell_type(*fields: str) -> np.dtype[np.record]:
+def cell_type(*fields: str) -> np.dtype[Any]:
     """The statistics of one (step, state, joint action, side), stored together."""
     return np.dtype((np.record, [(name, np.float64) for name in fields]))
 

@@ -1,0 +1,1 @@
+"""Policies at play: in PettingZoo loops, in matches, and against a trained responder."""

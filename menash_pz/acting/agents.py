@@ -1,0 +1,105 @@
+"""A trained policy as agents in the usual PettingZoo loops."""
+
+import zlib
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from pettingzoo import AECEnv
+
+from menash_envs.checks import InputError, one_of
+from menash_pz.arena import Arena, StateFn
+from menash_pz.evaluation.tabulate import check_fit
+from menash_pz.policy import Policy, uniform_joint
+from menash_pz.sampling import derive_seeds, draw_action, resolve_seed
+
+
+class PolicyAgents:
+    """Plays a policy for some seats of an environment, by default all.
+
+    Call `reset` after each `env.reset()`. Then call `act` once a step in a parallel loop, or `turn`
+    on every turn of an AEC loop. A whole joint action is drawn, and each seat plays its part, so
+    objects with the same policy and seed share the correlation device that a CCE needs.
+
+    Attributes:
+        unseen: how many steps the policy had no row for. Play there is uniform and legal.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        env: Any,
+        seats: Iterable[Hashable] | None = None,
+        *,
+        seed: int | None = None,
+        state_fn: StateFn | None = None,
+    ) -> None:
+        self._policy, self._arena = policy, Arena(env, state_fn)
+        _check_policy(policy, self._arena, state_fn)
+        self._arena.state_source = policy.state_source
+        agents = self._arena.agents
+        self.seats = agents if seats is None else (seats,) if seats in agents else tuple(seats)
+        for seat in self.seats:
+            if seat not in agents:
+                one_of("seat", seat, map(repr, agents))
+        # Different policies must not move in step just because they were given the same seed.
+        device = zlib.crc32(np.ascontiguousarray(policy.table).data)
+        self._seed = derive_seeds(resolve_seed(seed), purpose=device).actions
+        self.unseen = 0
+        self._episode, self._step = -1, 0
+        self._to_move: dict[Any, int] = {}
+
+    def reset(self) -> None:
+        """Begin an episode."""
+        self._episode, self._step, self._to_move = self._episode + 1, 0, {}
+
+    def act(self, observations: dict[Any, Any], infos: dict[Any, Any]) -> dict[Any, int]:
+        """The actions of our seats for this step of a parallel environment."""
+        self._arena.observations, self._arena.infos = observations, infos
+        actions, present = self._draw(), self._arena.env.agents
+        return {seat: actions[seat] for seat in self.seats if seat in present}
+
+    def turn(self) -> int | None:
+        """The action of the agent to move in an AEC environment; None if done, or not our seat.
+
+        Call it on the other agents' turns too: it counts the steps.
+        """
+        arena, env = self._arena, self._arena.given_env
+        if not isinstance(env, AECEnv):
+            raise InputError("turn() is for AEC environments; call act(observations, infos).")
+        agent = env.agent_selection
+        if env.terminations[agent] or env.truncations[agent]:
+            return None
+        if arena.turn_based or agent not in self._to_move:
+            arena.look()
+            self._to_move = dict(self._draw())
+        action = self._to_move.pop(agent)
+        return action if agent in self.seats else None
+
+    def _draw(self) -> dict[Any, int]:
+        arena, policy = self._arena, self._policy
+        if self._episode < 0:
+            raise InputError("Call the agents' reset() after each env.reset().")
+        legal = arena.legal(arena.masks())
+        row = policy.find_row(self._step, arena.key(), legal)
+        self.unseen += row is None
+        joint = uniform_joint(legal, arena.action_counts) if row is None else policy.table[row]
+        self._step += 1
+        return arena.actions[draw_action(joint, self._seed, self._episode, self._step - 1)]
+
+
+def _check_policy(policy: Policy, arena: Arena, state_fn: StateFn | None) -> None:
+    if not isinstance(policy, Policy):
+        raise InputError(f"Give a Policy, such as result.policy, not a {type(policy).__name__}.")
+    if policy.action_counts != arena.action_counts:
+        raise InputError(
+            f"The policy is for another game: its players have {policy.action_counts} actions, "
+            f"and this environment's have {arena.action_counts}."
+        )
+    if (policy.state_source == "state_fn") != (state_fn is not None):
+        advice = "a state_fn; pass the same one" if state_fn is None else "none; drop state_fn"
+        raise InputError(f"States must be read as in training. This policy used {advice}.")
+    if policy.game_legal is not None:
+        if arena.game is None:
+            raise InputError("The policy is for a MarkovGame; play it on that game's environment.")
+        check_fit(arena.game, policy)

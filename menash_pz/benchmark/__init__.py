@@ -1,0 +1,7 @@
+"""Compares learners by experiment: games x learners x seeds, on one machine or a cluster."""
+
+from menash_pz.benchmark.results import Results, load_results
+from menash_pz.benchmark.suite import Suite
+from menash_pz.benchmark.sweep import run_suite
+
+__all__ = ["Results", "Suite", "load_results", "run_suite"]

@@ -1,0 +1,158 @@
+"""Turns a suite into self-contained jobs, checking all of it first, and runs one."""
+
+import functools
+import hashlib
+import inspect
+import json
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from menash_envs.checks import InputError, check_options
+from menash_envs.game import MarkovGame
+from menash_envs.parallel_env import MarkovGameEnv
+from menash_envs.storage import plain_json
+from menash_pz.benchmark.results import Run, package_versions
+from menash_pz.benchmark.suite import GameEntry, LearnerEntry, Suite
+from menash_pz.learners.protocol import Learner
+from menash_pz.learners.registry import checked_class, learner_class, learner_name
+from menash_pz.self_play.controller import SelfPlay
+from menash_pz.specs import is_file, make_env
+
+
+class Job(NamedTuple):
+    """A worker needs no file for it: a user's game and learner travel by value."""
+
+    game: str  # the labels
+    learner: str
+    settings: dict[str, Any]  # all that the result depends on
+    game_source: tuple[str, int | None] | bytes  # a built-in game is cheaper to make than to send
+    learner_source: bytes
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:20]
+
+
+class Plan(NamedTuple):
+    games: dict[str, MarkovGame]
+    jobs: list[Job]
+    skipped: list[tuple[str, str]]  # zero-sum learners on general-sum games
+
+
+def plan(suite: Suite) -> Plan:
+    learners = [(entry, *_load_learner(entry)) for entry in suite.learners]
+    result = Plan({}, [], [])
+    for entry in suite.games:
+        result.games[entry.label] = game = _load_game(entry)
+        source, described = _game_source(entry, game), _describe_game(game)
+        for own, learner, packed, code in learners:
+            if learner.zero_sum_only and not game.is_zero_sum:
+                result.skipped.append((entry.label, own.label))
+                continue
+            settings = {
+                "game": described,
+                "learner": learner_name(learner),
+                "options": own.options | learner.options(),
+                "code": code,
+                "episodes": entry.episodes,
+            }
+            settings = json.loads(json.dumps(settings, default=plain_json))
+            for seed in suite.seeds:
+                job = Job(entry.label, own.label, settings | {"seed": seed}, source, packed)
+                result.jobs.append(job)
+    if not result.jobs:
+        raise InputError("These learners need zero-sum games; add one, or use multi-me-nash-ql.")
+    return result
+
+
+def run_job(job: Job) -> Run:
+    game = _unpack_game(job.game_source)
+    chosen, options = cloudpickle.loads(job.learner_source)
+    run = SelfPlay(game, chosen(**options), seed=job.settings["seed"])
+    result = run.train(job.settings["episodes"])
+    facts = run.learner.output_label, run.equilibrium, result.certified
+    return Run(
+        job.game, job.learner, job.settings, package_versions(), *facts, result.curve, result.policy
+    )
+
+
+def _load_game(entry: GameEntry) -> MarkovGame:
+    if isinstance(entry.source, MarkovGame):
+        if entry.horizon not in (None, entry.source.horizon):
+            raise InputError(f"{entry.label}: a MarkovGame has its own horizon; leave it out.")
+        return entry.source
+    try:
+        env = make_env(entry.source, entry.horizon)
+    except InputError as error:
+        raise InputError(f"In the game {entry.label!r}: {error}") from None
+    if type(env) is not MarkovGameEnv:
+        raise InputError(
+            f"The game {entry.label!r} has no model, so no exact gap to compare. Make it with "
+            "build_game or from_openspiel, or use menash train."
+        )
+    return env.game
+
+
+def _describe_game(game: MarkovGame) -> dict[str, Any]:
+    names = "horizon", "num_states", "action_counts", "reward_range", "return_range", "fingerprint"
+    return {name: getattr(game, name) for name in names}
+
+
+def _game_source(entry: GameEntry, game: MarkovGame) -> tuple[str, int | None] | bytes:
+    if isinstance(entry.source, str) and ":" not in entry.source and not is_file(entry.source):
+        return entry.source, entry.horizon
+    bare = object.__new__(MarkovGame)
+    vars(bare).update(vars(game), board=None)  # drawing code may live in the user's files
+    return bytes(cloudpickle.dumps(bare))
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack_game(source: tuple[str, int | None] | bytes) -> Any:
+    return cloudpickle.loads(source) if isinstance(source, bytes) else make_env(*source).game
+
+
+def _load_learner(entry: LearnerEntry) -> tuple[Learner, bytes, str]:
+    """An instance, which checks the options; the class, packed; and what identifies its code."""
+    source = entry.source
+    try:
+        chosen = learner_class(source) if isinstance(source, str) else checked_class(source)
+        check_options(entry.label.partition("(")[0], chosen, entry.options)
+        learner = chosen(**entry.options)
+    except InputError as error:
+        raise InputError(f"In the learner {entry.label!r}: {error}") from None
+    version = metadata.version("menash-pz")
+    if chosen.__module__.startswith("menash_pz."):
+        return learner, cloudpickle.dumps((chosen, entry.options)), version
+    modules = _users_modules(chosen)
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        packed = cloudpickle.dumps((chosen, entry.options))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    files = [Path(module.__file__) for module in modules]
+    code = b"".join(file.read_bytes() for file in files) if files else packed
+    return learner, packed, f"{version}+{hashlib.sha256(code).hexdigest()[:16]}"
+
+
+def _users_modules(chosen: type) -> list[Any]:
+    """The class's module, and those that it draws on which lie in its folder and are not ours."""
+    home = sys.modules.get(chosen.__module__)
+    file = getattr(home, "__file__", None)
+    if file is None or not Path(file).is_file():
+        return []
+    found, folder = [home], Path(file).parent
+    for module in found:
+        for value in list(vars(module).values()):
+            other = value if inspect.ismodule(value) else inspect.getmodule(value)
+            place = Path(getattr(other, "__file__", None) or "/")
+            is_installed = "site-packages" in place.parts
+            is_ours = getattr(other, "__name__", "").startswith(("menash_pz", "menash_envs"))
+            if place.is_relative_to(folder) and not (is_installed or is_ours or other in found):
+                found.append(other)
+    return found

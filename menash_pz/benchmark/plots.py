@@ -1,0 +1,135 @@
+"""The benchmark's plots. Lines are medians over seeds, and bands their 95% bootstrap intervals."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from menash_pz.benchmark.results import Results, Run
+from menash_pz.benchmark.summary import measured, median_with_interval
+from menash_pz.plotting import GAP_FLOOR, drawing, line_style, log_scale
+
+COLUMNS = 3
+PANEL = 3.2, 2.6  # inches
+LEGEND_ROW = 0.2
+FIRST_EPISODES = 100  # earlier points show only the start
+
+
+def draw_all(results: Results, folder: Path) -> None:
+    draw_curves(results, "episodes", folder / "gap_by_episodes")
+    draw_curves(results, "seconds", folder / "gap_by_seconds")
+    draw_memory(results, folder / "memory")
+    if results.cross_play:
+        draw_cross_play(results, folder / "cross_play")
+
+
+def draw_curves(results: Results, against: str, stem: Path) -> None:
+    groups, styles = results.groups(), _styles(results)
+    rows, columns = _grid(len(groups))
+    legend_columns = columns + (columns > 1)
+    height = PANEL[1] * rows + LEGEND_ROW * (2 + len(styles) / legend_columns)
+    with drawing(stem, max(PANEL[0] * columns, 4.5), height) as figure:
+        for axes, (game, learners) in zip(_panels(figure, groups), groups.items()):
+            every = [run for runs in learners.values() for run in runs]
+            floor = GAP_FLOOR * (max(run.curve[0].gap or 0 for run in every) or 1)
+            for learner, runs in learners.items():
+                _draw_curve(axes, runs, against, floor, styles[learner])
+            kinds = dict.fromkeys(run.equilibrium.upper().replace("NASH", "Nash") for run in every)
+            x_label = "episodes" if against == "episodes" else "training time (s)"
+            axes.set(xlabel=x_label, ylabel=f"exact {' or '.join(kinds)} gap")
+            axes.set_title(textwrap.fill(game, 40))
+            log_scale(axes)
+        note = f"Gaps below {GAP_FLOOR:.2%} of the first are drawn at that level."
+        _legend(figure, results, styles, legend_columns, note)
+
+
+def _draw_curve(axes: Any, runs: list[Run], against: str, floor: float, style: Any) -> None:
+    episodes = measured(runs, "episodes")[0]
+    shown = episodes >= (FIRST_EPISODES if episodes[-1] >= 10 * FIRST_EPISODES else 1)
+    x = np.median(measured(runs, against), axis=0)[shown]
+    median, low, high = np.maximum(median_with_interval(measured(runs, "gap")[:, shown]), floor)
+    axes.plot(x, median, markevery=slice(-1, None, -4), **style)
+    axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+
+
+def draw_memory(results: Results, stem: Path) -> None:
+    """Lines join games that differ in their number of states, but not in horizon or actions."""
+    styles, families = _styles(results), dict[Any, list[Any]]()
+    for learners in results.groups().values():
+        for learner, runs in learners.items():
+            game, memory = runs[0].settings["game"], np.median(measured(runs, "memory")[:, -1])
+            family = learner, game["horizon"], tuple(game["action_counts"])
+            if memory > 0:
+                families.setdefault(family, []).append((runs[0].states, memory))
+    if not families:
+        return
+    with drawing(stem, 5.5, 3.4 + LEGEND_ROW * len(styles) / 2) as figure:
+        axes = figure.subplots()
+        for (learner, *_), points in families.items():
+            axes.plot(*zip(*sorted(points)), **styles[learner])
+        axes.set(xlabel="states", ylabel="learner's memory (bytes)")
+        log_scale(axes)
+        drawn = {learner: styles[learner] for learner, *_ in families}
+        _legend(figure, results, drawn, 2, "Lines join games of one horizon and action count.")
+
+
+def draw_cross_play(results: Results, stem: Path) -> None:
+    games: dict[str, dict[str, list[float]]] = {}
+    for entry in results.cross_play:
+        games.setdefault(entry["game"], {}).setdefault(entry["first"], []).append(entry["return"])
+    rows, columns = _grid(len(games))
+    side = 2.2 + 0.36 * max(map(len, games.values()))
+    with drawing(stem, side * columns, side * rows) as figure:
+        figure.suptitle("The first player's exact return")
+        for axes, (game, table) in zip(_panels(figure, games), games.items()):
+            values = np.array(list(table.values()))
+            shade = (values - values.min()) / (np.ptp(values) or 1)
+            axes.imshow(shade, cmap="cividis", vmin=0, vmax=1)
+            digits = 0 if np.abs(values).max() >= 100 else 1 if np.abs(values).max() >= 10 else 2
+            for (row, column), value in np.ndenumerate(values):
+                ink = "black" if shade[row, column] > 0.55 else "white"
+                text = f"{value:z.{digits}f}"
+                axes.text(column, row, text, color=ink, ha="center", va="center", size=7)
+            labels = [textwrap.fill(label, 24) for label in table]
+            axes.set_xticks(range(len(table)), labels, rotation=45, ha="right")
+            axes.set_yticks(range(len(table)), labels)
+            axes.set(title=textwrap.fill(game, 40), ylabel="first player", xlabel="other players")
+            axes.grid(False)
+
+
+def _grid(panels: int) -> tuple[int, int]:
+    columns = 2 if panels == 4 else min(panels, COLUMNS)
+    return math.ceil(panels / columns), columns
+
+
+def _panels(figure: Figure, titles: Iterable[str]) -> list[Any]:
+    count = len(list(titles))
+    return [figure.add_subplot(*_grid(count), index + 1) for index in range(count)]
+
+
+def _styles(results: Results) -> dict[str, dict[str, Any]]:
+    learners = dict.fromkeys(run.learner for run in results.runs)
+    return {learner: line_style(index) for index, learner in enumerate(learners)}
+
+
+def _legend(figure: Figure, results: Results, styles: Any, columns: int, note: str) -> None:
+    outputs: dict[str, set[str]] = {}
+    for run in results.runs:
+        outputs.setdefault(run.learner, set()).add(run.output)
+    suffixes = {
+        learner: " (averaged)" if own == {"averaged"} else " (averaged on some games)"
+        for learner, own in outputs.items()
+        if "averaged" in own
+    }
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    legend = figure.legend(
+        handles, ["learner"] * len(handles), loc="outside lower center", ncols=columns, title=note
+    )
+    for text, learner in zip(legend.get_texts(), styles):  # legend() drops labels that start with _
+        text.set_text(learner + suffixes.get(learner, ""))
+    legend.get_title().set(size=7, color="#555555")

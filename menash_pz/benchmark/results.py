@@ -1,0 +1,138 @@
+"""Benchmark results, and their folder. docs/files.md describes it."""
+
+import dataclasses
+import json
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from menash_envs.checks import InputError
+from menash_envs.storage import PathLike, read_archive, write_archive, write_text
+from menash_pz.policy import Policy
+from menash_pz.self_play.curve import CurvePoint
+
+FORMAT_VERSION = 1
+INDEX = "settings.json"
+PACKAGES = ("menash-pz", "numba", "numpy", "pettingzoo", "scipy")
+COLUMNS = (
+    *("game", "learner", "seed", "states", "output", "equilibrium", "certified"),
+    *(field.name for field in dataclasses.fields(CurvePoint)),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One learner on one game with one seed.
+
+    Attributes:
+        game, learner: their labels.
+        output: which policy is judged, such as "last" or "averaged".
+        equilibrium: what the gap measures.
+    """
+
+    game: str
+    learner: str
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    output: str
+    equilibrium: str
+    certified: bool
+    curve: tuple[CurvePoint, ...]
+    policy: Policy
+
+    @property
+    def seed(self) -> int:
+        return int(self.settings["seed"])
+
+    @property
+    def states(self) -> int:
+        return int(self.settings["game"]["num_states"])
+
+
+@dataclass(frozen=True)
+class Results:
+    """Attributes:
+    failures: dicts of game, learner, seed and error.
+    skipped: dicts of game and learner, where a zero-sum learner met a general-sum game.
+    cross_play: dicts of game, first, others, and the first player's mean return.
+    reused: how many of the runs were already stored.
+    """
+
+    runs: list[Run]
+    failures: list[dict[str, Any]]
+    skipped: list[dict[str, str]]
+    cross_play: list[dict[str, Any]]
+    reused: int
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The tidy table: one dict for each recorded point of each run."""
+        return [
+            {name: getattr(point if hasattr(point, name) else run, name) for name in COLUMNS}
+            for run in self.runs
+            for point in run.curve
+        ]
+
+    def groups(self) -> dict[str, dict[str, list[Run]]]:
+        """The runs by game, then by learner."""
+        groups: dict[str, dict[str, list[Run]]] = {}
+        for run in self.runs:
+            groups.setdefault(run.game, {}).setdefault(run.learner, []).append(run)
+        return groups
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{n: metadata.version(n) for n in PACKAGES}}
+
+
+def run_path(folder: PathLike, key: str) -> Path:
+    return Path(folder, "runs", f"{key}.npz")
+
+
+def write_run(path: PathLike, run: Run) -> None:
+    policy, arrays = run.policy.parts()
+    header = {name: value for name, value in vars(run).items() if name not in ("curve", "policy")}
+    header |= {"curve": [dataclasses.asdict(point) for point in run.curve], "policy": policy}
+    write_archive(path, "benchmark run", FORMAT_VERSION, header, arrays)
+
+
+def read_run(path: PathLike, game: str, learner: str) -> Run:
+    """Labels are not settings, so a stored run takes those of the suite in hand."""
+    with read_archive(path, "benchmark run", FORMAT_VERSION) as (header, arrays):
+        header |= {"game": game, "learner": learner}
+        header["curve"] = tuple(CurvePoint(**point) for point in header["curve"])
+        header["policy"] = Policy.from_parts(header["policy"], arrays)
+        return Run(**{field.name: header[field.name] for field in dataclasses.fields(Run)})
+
+
+def write_index(folder: PathLike, results: Results, keys: list[str]) -> None:
+    shown = "game", "learner", "settings", "versions"
+    runs = [
+        {"key": key, **{name: getattr(run, name) for name in shown}}
+        for key, run in zip(keys, results.runs)
+    ]
+    index = {"kind": "benchmark", "version": FORMAT_VERSION, **vars(results), "runs": runs}
+    write_text(Path(folder, INDEX), json.dumps(index, indent=1) + "\n")
+
+
+def read_index(folder: PathLike) -> dict[str, Any]:
+    path = Path(folder, INDEX)
+    try:
+        index: dict[str, Any] = json.loads(path.read_bytes())
+        is_ours, is_newer = index["kind"] == "benchmark", index["version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        is_ours = is_newer = False
+    if not is_ours:
+        raise InputError(f"{path} is missing, damaged or not a benchmark's; use another folder.")
+    if is_newer:
+        raise InputError(f"{path} is from a newer release; upgrade menash-pz.")
+    return index
+
+
+def load_results(folder: PathLike) -> Results:
+    """Open what `run_suite` or `menash bench` last wrote to a folder."""
+    index = read_index(folder)
+    runs = [read_run(run_path(folder, r["key"]), r["game"], r["learner"]) for r in index["runs"]]
+    rest = (index[name] for name in ("failures", "skipped", "cross_play", "reused"))
+    return Results(runs, *rest)

@@ -1,0 +1,150 @@
+"""What a benchmark runs, from Python, flags or a TOML file."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from menash_envs.checks import InputError, check_options, whole_number
+from menash_envs.files.text import read_text
+from menash_envs.game import MarkovGame
+from menash_envs.storage import PathLike
+from menash_pz.specs import is_file, parse_spec
+
+MAX_RUNS = 100_000
+
+SMALL_GAMES = (
+    "random_zero_sum(horizon=3, states=4)",
+    "random_zero_sum(horizon=3, states=16)",
+    "combination_lock(horizon=6)",
+)
+SMALL_LEARNERS = ("me-nash-ql", "nash-vi", "minimax-q", "v-learning", "uniform")
+
+
+@dataclass(frozen=True)
+class GameEntry:
+    label: str
+    source: str | MarkovGame
+    episodes: int
+    horizon: int | None
+
+
+@dataclass(frozen=True)
+class LearnerEntry:
+    label: str
+    source: str | type
+    options: dict[str, Any]
+
+
+class Suite:
+    """Games x learners x seeds. The defaults make a small suite.
+
+    Args:
+        games: each as on the command line, a `MarkovGame`, or a dict with that under "game" and
+            any of "label", "episodes" and "horizon".
+        learners: each a name, `name(option=value)`, `module:Class`, a class, or a dict with that
+            under "learner", a "label", and options.
+        seeds: how many, counting from 0, or a list.
+        episodes: for each run, unless its game says otherwise.
+    """
+
+    def __init__(
+        self,
+        games: Sequence[Any] = SMALL_GAMES,
+        learners: Sequence[Any] = SMALL_LEARNERS,
+        seeds: int | Sequence[int] = 3,
+        episodes: int = 50_000,
+    ) -> None:
+        episodes = whole_number("episodes", episodes)
+        self.games = tuple(_game(entry, episodes) for entry in _listed("games", games))
+        self.learners = tuple(_learner(entry) for entry in _listed("learners", learners))
+        listed = seeds if isinstance(seeds, list | tuple | range) else None
+        numbers = range(whole_number("seeds", seeds)) if listed is None else listed
+        if not 0 < (runs := len(self.games) * len(self.learners) * len(numbers)) <= MAX_RUNS:
+            raise InputError(f"The suite has {runs:,} runs; give it from 1 to {MAX_RUNS:,}.")
+        self.seeds = tuple(whole_number("A seed", seed, 0) for seed in numbers)
+        _check_distinct("game", [entry.label for entry in self.games])
+        _check_distinct("learner", [entry.label for entry in self.learners])
+        _check_distinct("seed", self.seeds)
+
+    @classmethod
+    def read(cls, path: PathLike, **overrides: Any) -> Self:
+        """From a TOML file whose keys are the arguments. A game's file is found beside it."""
+        text = read_text(path)
+        try:
+            settings = _lower_keys(tomllib.loads(text))
+            check_options("benchmark", cls, settings)
+            for name in {"games", "learners"} - settings.keys() - overrides.keys():
+                raise InputError(f'It names no {name}; add a line {name} = ["..."].')
+            if "games" in settings:
+                games = _listed("games", settings["games"])
+                settings["games"] = [_beside(Path(path).parent, entry) for entry in games]
+            return cls(**settings | overrides)
+        except (tomllib.TOMLDecodeError, InputError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
+    _check_distinct("key", [key.lower() for key in table])
+    return {key.lower(): value for key, value in table.items()}
+
+
+def _listed(name: str, entries: Any) -> Sequence[Any]:
+    if isinstance(entries, str):
+        return [entries]
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError(f"{name} must be a list with at least one entry, not {entries!r}.")
+    return entries
+
+
+def _beside(folder: Path, entry: Any) -> Any:
+    table = dict(entry) if isinstance(entry, Mapping) else {"game": entry}
+    if isinstance(table.get("game"), str) and is_file(table["game"]):
+        return {"label": table["game"], **table, "game": str(folder / table["game"])}
+    return entry
+
+
+def _game(entry: Any, default_episodes: int) -> GameEntry:
+    def from_table(
+        game: Any, label: Any = None, episodes: Any = default_episodes, horizon: Any = None
+    ) -> GameEntry:
+        if not isinstance(game, str | MarkovGame):
+            raise InputError(f"A game must be a name or a MarkovGame, not {game!r}.")
+        name = game if isinstance(game, str) else game.name
+        if horizon is not None:
+            horizon, name = whole_number("horizon", horizon), f"{name} H={horizon}"
+        return GameEntry(_label(label, name), game, whole_number("episodes", episodes), horizon)
+
+    table = entry if isinstance(entry, Mapping) else {"game": entry}
+    check_options("game entry", from_table, table)
+    return from_table(**table)
+
+
+def _learner(entry: Any) -> LearnerEntry:
+    options = dict(entry) if isinstance(entry, Mapping) else {"learner": entry}
+    source, label = options.pop("learner", None), options.pop("label", None)
+    if isinstance(source, str):
+        source, written = parse_spec(source)
+        _check_distinct("option", [*written, *options])
+        options = written | options
+    elif not isinstance(source, type):
+        raise InputError(f'{entry!r} names no learner; write one such as learner = "nash-vi".')
+    name = source if isinstance(source, str) else source.__name__
+    details = ", ".join(f"{option}={value}" for option, value in options.items())
+    return LearnerEntry(_label(label, f"{name}({details})" if options else name), source, options)
+
+
+def _label(label: Any, default: str) -> str:
+    if label is not None and not (isinstance(label, str) and label.strip()):
+        raise InputError(f"A label must be some text, not {label!r}.")
+    return re.sub(r"[\x00-\x1f\x7f]", " ", label or default).strip()
+
+
+def _check_distinct(kind: str, values: Sequence[Any]) -> None:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise InputError(f"The {kind} {value!r} is given twice; drop one, or label them apart.")
+        seen.add(value)

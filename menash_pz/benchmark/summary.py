@@ -1,0 +1,46 @@
+"""Medians over seeds, with bootstrap intervals."""
+
+from typing import Any
+
+import numpy as np
+
+from menash_envs.checks import Floats
+from menash_pz.benchmark.results import Results, Run
+
+RESAMPLES = 2000
+MEASURES = ("gap", "seconds", "regret", "memory")
+SUMMARY_COLUMNS = (
+    *("game", "learner", "output", "equilibrium", "seeds", "episodes"),
+    *(f"{measure}{part}" for measure in MEASURES for part in ("", "_low", "_high")),
+)
+
+
+def measured(runs: list[Run], measure: str) -> Floats:
+    """Shape (seeds, points); NaN where it is unknown."""
+    return np.array([[getattr(point, measure) for point in run.curve] for run in runs], float)
+
+
+def median_with_interval(samples: Floats) -> tuple[Floats, Floats, Floats]:
+    """Over the first axis: the median, and its 95% percentile-bootstrap interval."""
+    from scipy.stats import bootstrap
+
+    median = np.median(samples, axis=0)
+    if len(samples) == 1 or np.isnan(samples).any():
+        return median, np.full_like(median, np.nan), np.full_like(median, np.nan)
+    rng = np.random.default_rng(0)
+    found = bootstrap((samples,), np.median, n_resamples=RESAMPLES, method="percentile", rng=rng)
+    return median, found.confidence_interval.low, found.confidence_interval.high
+
+
+def summarise(results: Results) -> list[dict[str, Any]]:
+    """One dict for each game and learner, of its final figures."""
+    rows = []
+    for game, learners in results.groups().items():
+        for learner, runs in learners.items():
+            first = runs[0]
+            finals = np.column_stack([measured(runs, measure)[:, -1] for measure in MEASURES])
+            figures = [x for own in finals.T for x in median_with_interval(own)]
+            known = [None if np.isnan(figure) else float(figure) for figure in figures]
+            facts = first.output, first.equilibrium, len(runs), first.curve[-1].episodes
+            rows.append(dict(zip(SUMMARY_COLUMNS, (game, learner, *facts, *known))))
+    return rows

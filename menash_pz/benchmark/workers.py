@@ -1,0 +1,86 @@
+"""Runs jobs in local processes or on a Dask cluster, and yields each as it ends."""
+
+import queue
+from collections.abc import Generator
+from concurrent.futures import Future
+from typing import Any
+
+import loky
+
+from menash_envs.checks import InputError
+from menash_pz.benchmark.jobs import Job, run_job
+from menash_pz.benchmark.results import Run
+
+Finished = Generator[tuple[Job, Run | BaseException], None, None]
+
+CONNECT_SECONDS = 10
+IDLE_SECONDS = 30  # so that workers do not outlive a parent that was killed
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_locally(jobs: list[Job], workers: int | None) -> Finished:
+    """Each worker is a pool of its own, so a run that kills its process takes no other with it."""
+    waiting = jobs[::-1]
+    running: dict[Future[Run], tuple[Job, Any]] = {}
+    done: queue.SimpleQueue[Future[Run]] = queue.SimpleQueue()
+
+    def start_next(pool: Any = None) -> None:
+        pool = pool or loky.ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=_ONE_THREAD)
+        future = pool.submit(_guarded, job := waiting.pop())
+        running[future] = job, pool
+        future.add_done_callback(done.put)
+
+    try:
+        for _ in range(min(workers or loky.cpu_count(), len(jobs))):
+            start_next()
+        while running:
+            job, pool = running.pop(future := done.get())
+            crash = future.exception()
+            if crash or not waiting:
+                pool.shutdown(wait=False)
+            if waiting:
+                start_next(None if crash else pool)
+            yield job, crash or future.result()
+    finally:
+        for _, pool in running.values():
+            pool.shutdown(kill_workers=True)
+
+
+def run_on_dask(jobs: list[Job], scheduler: str) -> Finished:
+    """Dask hands the runs of a worker that dies to another."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("Dask is not installed; install menash-pz[cluster].") from None
+    try:
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check the address, or leave it "
+            "out to use local processes."
+        ) from None
+    with client:
+        # Dask would look inside a tuple for tasks of its own, so each job goes in a closure.
+        futures = {client.submit(_task(job), pure=False): job for job in jobs}
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:  # such as a run that killed every worker that tried it
+                outcome = error
+            yield futures.pop(future), outcome
+            future.release()
+
+
+def _task(job: Job) -> Any:
+    def menash_run() -> Run | BaseException:
+        return _guarded(job)
+
+    return menash_run
+
+
+def _guarded(job: Job) -> Run | BaseException:
+    """A user's exception may not survive the trip home, so only its text goes."""
+    try:
+        return run_job(job)
+    except (Exception, SystemExit) as error:
+        return RuntimeError(f"{type(error).__name__}: {error}")

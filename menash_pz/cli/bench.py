@@ -1,0 +1,67 @@
+"""`menash bench`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from menash_pz.cli import arguments
+from menash_pz.cli.arguments import count_option
+from menash_pz.cli.output import figure, gap_name, say, say_json, say_table, warn
+
+
+def bench(
+    file: Annotated[Path | None, typer.Argument(help="A TOML suite. Flags override it.")] = None,
+    game: Annotated[list[str] | None, typer.Option(help="As for train; repeat it.")] = None,
+    learner: Annotated[list[str] | None, typer.Option(help="As for train; repeat it.")] = None,
+    seeds: Annotated[int | None, count_option("How many, counting from 0; 3.")] = None,
+    episodes: Annotated[int | None, count_option("For each run; 5e4.")] = None,
+    out: Annotated[Path, typer.Option(help="Runs stored here are reused.")] = Path("bench-results"),
+    workers: Annotated[int | None, count_option("Local processes; one a core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")
+    ] = None,
+    plots: Annotated[bool, typer.Option(help="Draw PNG and PDF plots.")] = True,
+    json: arguments.Json = False,
+) -> None:
+    """Compare learners over games and seeds. With no arguments, run a small suite."""
+    from menash_pz.benchmark import Suite, run_suite
+    from menash_pz.benchmark.summary import summarise
+
+    flags = {"games": game, "learners": learner, "seeds": seeds, "episodes": episodes}
+    given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
+    suite = Suite(**given) if file is None else Suite.read(file, **given)
+    results = run_suite(suite, out, workers=workers, scheduler=scheduler, plots=plots, report=warn)
+    summary = summarise(results)
+    if json:
+        rest = {name: getattr(results, name) for name in ("failures", "skipped", "reused")}
+        say_json({"summary": summary, **rest, "out": str(out)})
+    else:
+        _say_summary(summary)
+        for pair in results.skipped:
+            say(f"Skipped {pair['learner']} on {pair['game']}, which is not zero-sum.")
+        say(f"{len(results.runs)} runs, {results.reused} of them reused. Results are in {out}")
+    for failure in results.failures:
+        warn("Failed: {learner} on {game}, seed {seed}: {error}".format(**failure))
+    if results.failures:
+        raise typer.Exit(1)
+
+
+def _say_summary(summary: list[dict[str, Any]]) -> None:
+    for game in dict.fromkeys(row["game"] for row in summary):
+        rows = [row for row in summary if row["game"] == game]
+        gaps = " or ".join(dict.fromkeys(gap_name(row["equilibrium"]) for row in rows))
+        say(f"{game}, {rows[0]['episodes']:,} episodes: medians, with 95% bootstrap intervals")
+        header = "learner", "policy", "seeds", gaps, "seconds", "est. regret", "memory (kB)"
+        say_table(header, map(_cells, rows))
+        say()
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    def with_interval(name: str) -> str:
+        median, low, high = (figure(row[name + part], 3) for part in ("", "_low", "_high"))
+        return median if low == "-" else f"{median} [{low}, {high}]"
+
+    memory = "-" if row["memory"] is None else f"{row['memory'] / 1000:,.1f}"
+    timed = with_interval("gap"), with_interval("seconds"), figure(row["regret"], 3)
+    return [row["learner"], row["output"], str(row["seeds"]), *timed, memory]

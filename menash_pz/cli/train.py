@@ -1,0 +1,189 @@
+"""`menash train`."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from menash_envs import MarkovGameEnv
+from menash_envs.checks import InputError, number
+from menash_pz.cli import arguments
+from menash_pz.cli.arguments import count_option
+from menash_pz.cli.output import figure, figures, gap_name, say, say_json, warn
+
+if TYPE_CHECKING:
+    from menash_pz.self_play.controller import SelfPlay
+    from menash_pz.self_play.curve import CurvePoint, Result
+    from menash_pz.self_play.run_folder import RunFolder
+
+EPISODES = 100_000
+EPISODES_TO_TARGET = 100_000_000
+
+
+def train(
+    game: arguments.Game = "random_zero_sum",
+    learner: Annotated[
+        str | None,
+        typer.Option(help="A name from menash list, 'name(option=value)', or module:Class."),
+    ] = None,
+    episodes: Annotated[
+        int | None, count_option("In all, with those resumed: 1e5, or 1e8 with --target-gap.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Fixes every random choice; 0.")] = None,
+    preset: Annotated[str | None, typer.Option(help="practical, paper or certified.")] = None,
+    c_b: Annotated[float | None, typer.Option(help="Scales the bonus.")] = None,
+    delta: Annotated[float | None, typer.Option(help="The probability of failure.")] = None,
+    equilibrium: arguments.Equilibrium = None,
+    target_gap: Annotated[
+        float | None,
+        typer.Option(help="Stop at this certified bound, else exact gap, else estimated bound."),
+    ] = None,
+    horizon: arguments.Horizon = None,
+    reward_range: arguments.RewardRange = None,
+    return_range: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Bounds on the return from any step on."),
+    ] = None,
+    max_states: Annotated[int | None, count_option("The most (step, state) pairs; 1e6.")] = None,
+    memory_limit: Annotated[int | None, count_option("The most bytes of tables; 4 GiB.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder; by default a new one in runs/.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from --out, or from the game's latest run.")
+    ] = False,
+    overwrite: arguments.Overwrite = False,
+    checkpoint_every: Annotated[float, typer.Option(metavar="SECONDS")] = 60.0,
+    plot: Annotated[bool, typer.Option("--plot", help="Draw the curve with its bounds.")] = False,
+    json: arguments.Json = False,
+) -> None:
+    """Learn a game by self-play; save the policy, a checkpoint and the curve."""
+    from menash_pz.self_play.controller import SelfPlay
+    from menash_pz.self_play.run_folder import RunFolder
+    from menash_pz.specs import loop_horizon, make_env, parse_spec, short_name
+
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+    number("--checkpoint-every", checkpoint_every, 0)
+    env = make_env(game, horizon)
+    name, options = parse_spec(learner) if learner else (None, {})
+    options |= _given(preset=preset, c_b=c_b, delta=delta, equilibrium=equilibrium)
+    ranges = _given(reward_range=reward_range, return_range=return_range)
+    settings = _given(seed=seed, horizon=loop_horizon(env, horizon)) | ranges
+    limits = _given(max_states=max_states, memory_limit=memory_limit)
+    if resume:
+        folder = RunFolder(out) if out else RunFolder.latest(short_name(game))
+        run = folder.resume(env, name, options, settings, limits)
+    else:
+        run = SelfPlay(env, name, **_given(seed=0) | settings | limits | options)
+    run.check_target(target_gap)
+    if not resume:
+        folder = RunFolder.claim(out, overwrite) if out else RunFolder.new(short_name(game))
+
+    if episodes is None:
+        episodes = EPISODES if target_gap is None else EPISODES_TO_TARGET
+    if not json:
+        _introduce(game, env, run)
+    try:
+        result = run.train(
+            max(episodes - run.episodes, 0),
+            target_gap=target_gap,
+            callbacks=[] if json else [_say_point],
+            progress=sys.stderr.isatty(),
+            checkpoint=folder.checkpoint if run.learner.can_checkpoint else None,
+            checkpoint_every=checkpoint_every,
+        )
+    except (KeyboardInterrupt, SystemExit, InputError):
+        if run.episodes > 0:
+            folder.save(run.result())
+            hint = " Add --resume to go on." if run.learner.can_checkpoint else ""
+            warn(f"Stopped after {run.episodes:,} episodes, and saved in {folder.path}.{hint}")
+        elif not resume:
+            folder.discard()
+        raise
+    folder.save(result)
+    if plot:
+        from menash_pz.plotting import plot_run
+
+        plot_run(result, game, folder.path / "curve")
+    summary = _summary(game, env, run, result, folder, target_gap)
+    say_json(summary) if json else _conclude(summary, env, plot)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _bound_name(certified: bool) -> str:
+    return "certified bound" if certified else "estimated bound"
+
+
+def _introduce(game: str, env: Any, run: "SelfPlay") -> None:
+    from menash_pz.learners.registry import learner_name
+
+    about = (
+        repr(env.game).strip("<>").removeprefix("MarkovGame ")
+        if type(env) is MarkovGameEnv
+        else game
+    )
+    say(f"{about}; {learner_name(run.learner)}, seed {run.seed}")
+    exact = f"exact {gap_name(run.equilibrium)}"
+    say(f"{'episodes':>13}  {exact:>15}  {_bound_name(run.learner.certified):>15}")
+
+
+def _say_point(point: "CurvePoint") -> None:
+    if point.episodes >= 100 and str(point.episodes).rstrip("0") in ("1", "3"):
+        say(f"{point.episodes:>13,}  {figure(point.gap):>15}  {figure(point.gap_bound):>15}")
+
+
+def _summary(
+    game: str,
+    env: Any,
+    run: "SelfPlay",
+    result: "Result",
+    folder: "RunFolder",
+    target: float | None,
+) -> dict[str, Any]:
+    from menash_pz.evaluation.exact import evaluate, solve
+    from menash_pz.learners.registry import learner_name
+
+    model = env.game if type(env) is MarkovGameEnv else None
+    watched = result.gap_bound if result.certified or result.gap is None else result.gap
+    return {
+        "game": game,
+        "learner": learner_name(run.learner),
+        "options": run.learner.options(),
+        "seed": run.seed,
+        "output": run.learner.output_label,
+        "equilibrium": run.equilibrium,
+        **dataclasses.asdict(result.curve[-1]),
+        "certified": result.certified,
+        "gap_bound_is": "certified" if result.certified else "an estimate",
+        "target_reached": None if target is None or watched is None else watched <= target,
+        "values": evaluate(model, result.policy, run.equilibrium).values if model else None,
+        "game_value": solve(model).values[0] if model and model.is_zero_sum else None,
+        "policy": str(folder.policy),
+    }
+
+
+def _conclude(summary: dict[str, Any], env: Any, has_plot: bool) -> None:
+    say("\n{episodes:,} episodes, {steps:,} steps, {seconds:.3g} s".format(**summary))
+    if summary["gap"] is None:
+        say("There is no model, so no exact gap; menash evaluate finds a lower bound.")
+    else:
+        scale = float(abs(env.game.reward_range).max())
+        which = " of the averaged policy" if summary["output"] == "averaged" else ""
+        say(f"Exact {gap_name(summary['equilibrium'])}{which}: {figure(summary['gap'])}")
+        say(f"Policy's values: {figures(summary['values'], scale)}")
+        if summary["game_value"] is not None:
+            say(f"Game's value to the first player: {figures([summary['game_value']], scale)}")
+    if summary["certified"]:
+        odds = f"true with probability {1 - summary['options']['delta']:.10g}"
+        say(f"Certified bound on the gap: {figure(summary['gap_bound'])} ({odds})")
+    elif summary["gap_bound"] is not None:
+        say(f"Learner's bound on the gap: {figure(summary['gap_bound'])} (an estimate)")
+    if summary["target_reached"] is not None:
+        say(f"The target gap was {'' if summary['target_reached'] else 'not '}reached.")
+    say(f"Policy saved to {summary['policy']}" + (", with curve.png beside it" if has_plot else ""))

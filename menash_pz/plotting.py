@@ -1,0 +1,100 @@
+"""The style of all plots, and the plot of one run. Importing this loads matplotlib."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from menash_envs.storage import atomic_write
+from menash_pz.self_play.curve import Result
+
+# Okabe and Ito's colours, without the yellow. Dashes and markers tell lines apart in grey too.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000")
+DASHES = ("-", "--", ":", "-.")
+MARKERS = "osD^vP<X>*h"
+GAP_FLOOR = 1e-4  # of the first gap: a log axis has no place for 0
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a user's label may hold dollar signs
+}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@contextmanager
+def drawing(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    """Yield a figure, in inches, and save it as PNG and PDF."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        for kind in ("png", "pdf"):
+            with atomic_write(f"{stem}.{kind}") as file:
+                figure.savefig(file, format=kind, dpi=160)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": DASHES[index // len(COLOURS) % len(DASHES)],
+        "marker": MARKERS[index % len(MARKERS)],
+    }
+
+
+def log_scale(axes: Any, which: str = "xy") -> None:
+    """Call it once the data is drawn. Ticks are plain text, as maths is off."""
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis, (low, high) = getattr(axes, f"{name}axis"), getattr(axes, f"get_{name}lim")()
+        if high < 10 * low:  # widen to whole decades, so that the axis has labels
+            ends = 10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))
+            getattr(axes, f"set_{name}lim")(*ends)
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float, position: Any) -> str:
+    return "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS)
+
+
+def plot_run(result: Result, title: str, stem: Path) -> None:
+    """A run's exact gap beside its learner's bound, and the bounds on the value."""
+    points = [point for point in result.curve if point.episodes > 0]
+    episodes = [point.episodes for point in points]
+    kind = "certified" if result.certified else "estimated"
+
+    def series(name: str) -> Any:
+        return np.array([getattr(point, name) for point in points], dtype=float)
+
+    has_bounds = result.gap_bound is not None
+    with drawing(stem, 3.6 * (1 + has_bounds), 3) as figure:
+        gaps, *rest = figure.subplots(1, 1 + has_bounds, squeeze=False)[0]
+        figure.suptitle(title)
+        floor = GAP_FLOOR * (result.curve[0].gap or result.curve[0].gap_bound or 1)
+        for index, (name, label) in enumerate((("gap", "exact"), ("gap_bound", f"{kind} bound"))):
+            if not np.isnan(series(name)).all():
+                gaps.plot(
+                    episodes, np.maximum(series(name), floor), label=label, **line_style(index)
+                )
+                gaps.legend()
+        gaps.set(xlabel="episodes", ylabel=f"gap (drawn no lower than {floor:.1g})")
+        log_scale(gaps)
+        for values in rest:
+            for index, name in enumerate(("upper", "lower"), start=2):
+                values.plot(episodes, series(name), label=f"{kind} {name}", **line_style(index))
+            values.set(xlabel="episodes", ylabel="first player's value")
+            values.legend()
+            log_scale(values, "x")
