@@ -56,3 +56,65 @@ def product_of_marginals(joint):
     for i in range(joint.ndim):
         product = product * joint.sum(tuple(k for k in range(joint.ndim) if k != i), keepdims=True)
     return product
+
+
+def outcomes(game, step, state, joint):
+    """(probability, next state or None, rewards) for one joint action, numbered in C order."""
+    offsets, next_state, probability, rewards = game.transitions
+    cell = (game.layer(step) * game.num_states + state) * game.num_joint_actions + joint
+    return [
+        (probability[i], None if next_state[i] < 0 else int(next_state[i]), rewards[i])
+        for i in range(offsets[cell], offsets[cell + 1])
+    ]
+
+
+def highs_game_value(game):
+    """Backward induction on a zero-sum game, with one HiGHS call for each reachable state."""
+    offsets, next_state, probability, rewards = game.transitions
+    cell = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    values = np.zeros(game.num_states + 1)  # the last entry is the end of the episode
+    for step in reversed(range(game.horizon)):
+        terms = probability * (rewards[:, 0] + values[next_state])
+        q = np.bincount(cell, terms, len(offsets) - 1).reshape(
+            -1, game.num_states, *game.action_counts
+        )
+        for state in np.flatnonzero(game.reachable[step]):
+            masks = zip(game.legal[game.layer(step), state], game.action_counts)
+            legal = np.ix_(*(mask[:count] for mask, count in masks))
+            values[state] = highs_value(q[game.layer(step), state][legal])
+    return values[:-1] @ game.initial
+
+
+def expected_returns(game, joint):
+    """Sum over every path. `joint` has shape (H, S, A1, ..., Am)."""
+
+    def from_here(step, state):
+        total = np.zeros(game.num_players)
+        if state is not None and step < game.horizon:
+            for action, chance in enumerate(joint[step, state].ravel()):
+                for probability, successor, rewards in (
+                    outcomes(game, step, state, action) if chance else ()
+                ):
+                    total += chance * probability * (rewards + from_here(step + 1, successor))
+        return total
+
+    return sum(chance * from_here(0, state) for state, chance in enumerate(game.initial) if chance)
+
+
+def best_deviation(game, joint, player, hears_advice):
+    """Try every deterministic Markov deviation: a constant action, or a map from the advice."""
+    count, places = game.action_counts[player], list(np.ndindex(joint.shape[:2]))
+    choices = []
+    for step, state in places:
+        legal = np.flatnonzero(game.legal[game.layer(step), state, player])
+        constant = [(action,) * count for action in legal]
+        choices.append(list(itertools.product(legal, repeat=count)) if hears_advice else constant)
+    best = -np.inf
+    for plan in itertools.product(*choices):
+        deviated = np.zeros_like(joint)
+        for place, replacement in zip(places, plan):
+            source, target = (np.moveaxis(table[place], player, 0) for table in (joint, deviated))
+            for advice, action in enumerate(replacement):
+                target[action] += source[advice]
+        best = max(best, expected_returns(game, deviated)[player])
+    return best

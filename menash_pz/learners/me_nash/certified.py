@@ -29,8 +29,8 @@ from menash_pz.learners.tabular import Rows, learn, next_row, open_row
 LAG = 3  # the learning rate is (LAG + 1) / (LAG + n)
 LAZINESS = 0.02  # the proof holds for any policy, so these two affect only the bound's width
 
-# In the proof, `squares` is W, `jump` is M, `tilt` is lambda and `level` is k.
-CELL = cell_type("n", "mean", "squares", "jump", "tilt", "level")
+# In the proof, `average` is m, `squares` is W, `jump` is M, `tilt` is lambda and `level` is k.
+CELL = cell_type("n", "average", "squares", "jump", "tilt", "level")
 
 
 class Confidence(NamedTuple):
@@ -103,13 +103,13 @@ def _learn(tables: CertifiedTables, episode: Episode) -> None:
 def _upper_bound(settings: Confidence, cell: Any, rank: int, target: float, cap: float) -> float:
     """Take in a target, and bound the weighted mean of the targets' expectations from above."""
     if cell.n == 0:
-        cell.mean, cell.tilt, cell.level = cap, 1.0, 1.0
+        cell.average, cell.tilt, cell.level = cap, 1.0, 1.0
     cell.n += 1
     eta = (LAG + 1) / (LAG + cell.n)
-    surprise = min(target, cap) - cell.mean
+    surprise = min(target, cap) - cell.average
     cell.squares = (1 - eta) ** 2 * cell.squares + (eta * surprise) ** 2
-    cell.jump = max((1 - eta) * cell.jump, eta * (cap - cell.mean))
-    cell.mean += eta * surprise
+    cell.jump = max((1 - eta) * cell.jump, eta * (cap - cell.average))
+    cell.average += eta * surprise
     if cell.n > 1:
         cell.tilt /= 1 - eta
 
@@ -118,7 +118,7 @@ def _upper_bound(settings: Confidence, cell: Any, rank: int, target: float, cap:
     while True:
         halved = _bonus(cell, cell.tilt / 2, cell.level + 1, shares)
         if bonus < inf and bonus <= halved:
-            return float(cell.mean + settings.c_b * bonus)
+            return float(cell.average + settings.c_b * bonus)
         bonus, cell.tilt, cell.level = halved, cell.tilt / 2, cell.level + 1
 
 

@@ -1,0 +1,75 @@
+"""Self-play on a small PettingZoo environment of your own, with no model of it.
+
+    python scripts/custom_env.py [EPISODES]
+
+From this folder, `menash train custom_env:Shootout` does the same.
+"""
+
+import sys
+
+import numpy as np
+from gymnasium.spaces import Discrete, MultiDiscrete
+from pettingzoo import ParallelEnv
+
+import menash_pz
+
+LEFT, CENTRE, RIGHT = range(3)
+ACCURACY = {LEFT: 0.9, CENTRE: 1.0, RIGHT: 0.7}  # of a shot that the keeper does not reach
+
+
+class Shootout(ParallelEnv):
+    """Up to three penalties. The kicker wins with a second goal, and the keeper otherwise."""
+
+    possible_agents = ("kicker", "keeper")
+
+    def __init__(self):
+        self.metadata = {"name": "shootout"}
+        self.max_cycles = 3  # tells SelfPlay the horizon
+        self.sides, self.scores = Discrete(3), MultiDiscrete([3, 3])
+
+    def action_space(self, agent):
+        return self.sides
+
+    def observation_space(self, agent):
+        return self.scores
+
+    def reset(self, seed=None, options=None):
+        self.rng = np.random.default_rng(seed)
+        self.agents, self.goals, self.misses = list(self.possible_agents), 0, 0
+        return self.to_all(np.array([0, 0])), self.to_all({})
+
+    def step(self, actions):
+        shot = actions["kicker"]
+        is_goal = shot != actions["keeper"] and self.rng.random() < ACCURACY[shot]
+        self.goals, self.misses = self.goals + is_goal, self.misses + (not is_goal)
+        reward = (self.goals == 2) - (self.misses == 2)
+        if reward:
+            self.agents = []
+        rewards = {"kicker": reward, "keeper": -reward}
+        score, is_over = np.array([self.goals, self.misses]), reward != 0
+        return (
+            self.to_all(score),
+            rewards,
+            self.to_all(is_over),
+            self.to_all(False),
+            self.to_all({}),
+        )
+
+    def to_all(self, value):
+        return dict.fromkeys(self.possible_agents, value)
+
+
+if __name__ == "__main__":
+    episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    env = Shootout()
+    result = menash_pz.SelfPlay(env, seed=0, return_range=(-1, 1)).train(episodes)
+
+    observations, _ = env.reset()  # with no state(), all the observations are the state
+    for agent in env.agents:
+        print(
+            f"{agent}'s first penalty:", result.policy.distribution(agent, 0, observations).round(2)
+        )
+    found = menash_pz.estimate_exploitability(env, result.policy, episodes // 5, seed=0)
+    print(
+        "Responders gain {:.3f} (95% interval {:.3f} to {:.3f})".format(found.gap, *found.interval)
+    )

@@ -1,0 +1,126 @@
+import csv
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import menash_pz
+from menash_envs import InputError, make_game
+from menash_pz import SelfPlay
+from menash_pz.benchmark import Suite, load_results, run_suite
+from menash_pz.benchmark.summary import median_with_interval, summarise
+from tests.cli.running import menash, menash_json
+
+GAME = "random_zero_sum(horizon=2, states=2)"
+
+
+def gaps(results):
+    return [(row["learner"], row["seed"], row["episodes"], row["gap"]) for row in results.rows()]
+
+
+class Fragile(menash_pz.Learner):
+    def __init__(self, how):
+        self.how = how
+
+    def explore(self, row):
+        return np.full((3, 3), 1 / 9)
+
+    def learn(self, episode):
+        if self.how == "exit":
+            os._exit(1)
+        raise ZeroDivisionError("my own fault")
+
+
+def test_results_are_those_of_plain_runs_whatever_the_workers(tmp_path):
+    suite = Suite([GAME], ["me-nash-ql", "uniform"], seeds=[4, 7], episodes=300)
+    one, two = (run_suite(suite, tmp_path / str(n), workers=n, plots=False) for n in (1, 2))
+    assert gaps(one) == gaps(two) == gaps(load_results(tmp_path / "2"))
+    alone = SelfPlay(make_game("random_zero_sum", horizon=2, states=2), seed=7).train(300)
+    assert [point.gap for point in one.runs[1].curve] == [point.gap for point in alone.curve]
+
+
+def test_only_missing_runs_are_done_and_settings_never_mix(tmp_path):
+    def run(learner="me-nash-ql", seeds=2, episodes=100, game=GAME):
+        return run_suite(
+            Suite([game], [learner], seeds, episodes), tmp_path, workers=1, plots=False
+        )
+
+    assert run().reused == 0
+    assert run(seeds=3).reused == 2
+    assert run({"learner": "me-nash-ql", "label": "ours", "c_b": 1}).reused == 2
+    for changed in ({"learner": "me-nash-ql(c_b=2)"}, {"episodes": 101}, {"game": "matrix"}):
+        results = run(seeds=1, **changed)
+        assert (results.reused, len(results.runs)) == (0, 1)
+    for file in (tmp_path / "runs").iterdir():
+        file.write_bytes(b"damaged")
+    assert run(seeds=1).reused == 0
+
+
+def test_a_failure_or_a_crash_spares_the_other_runs(tmp_path):
+    learners = [f"{__name__}:Fragile(how={how})" for how in ("'raise'", "'exit'")] + ["uniform"]
+    flags = [flag for learner in learners for flag in ("--learner", learner)]
+    sizes = "--seeds", "1", "--episodes", "20", "--workers", "1", "--no-plots"
+    said = menash_json(tmp_path, "bench", "--game", GAME, *flags, *sizes, status=1)
+    assert [row["learner"] for row in said["summary"]] == ["uniform"]
+    assert len(said["failures"]) == 2
+    assert said["failures"][0]["error"] == "ZeroDivisionError: my own fault"
+
+
+def test_a_toml_suite_with_a_users_game_learner_and_labels(tmp_path):
+    (tmp_path / "suite").mkdir()
+    (tmp_path / "suite/mine.csv").write_text("3,-1\n-2,1\n")
+    text = r"""
+        seeds = 2
+        episodes = 1e3
+        games = ["mine.csv", {game = "chicken", label = '$\bad{$', episodes = 50}]
+        learners = ["uniform", {learner = "own_learner:FictitiousQ", label = "=1+1", epsilon = 0.5}]
+    """
+    (tmp_path / "suite/my.toml").write_text(text, encoding="utf-16")
+    assert "Skipped =1+1 on $" in menash(tmp_path, "bench", "suite/my.toml", "--out", "out")
+    with (tmp_path / "out/results.csv").open() as file:
+        assert {row["learner"] for row in csv.DictReader(file)} == {"uniform", "'=1+1"}
+    uniform, own, _ = summarise(load_results(tmp_path / "out"))
+    assert uniform["gap"] == 1 and own["gap"] < 0.2
+    for name in ("gap_by_episodes", "gap_by_seconds", "memory", "cross_play"):
+        assert (tmp_path / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+        with Image.open(tmp_path / f"out/{name}.png") as image:
+            assert image.width > 500
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("seeds = ", "line 3"),
+        ("seed = 3", "Did you mean 'seeds'"),
+        ("seeds = [1, 1]", "given twice"),
+        ("episodes = 'many'", "episodes must be"),
+        ("games = ['matrix', 'socer']", "Did you mean 'soccer'"),
+        ("games = [{game = 'matrix', episode = 5}]", "Did you mean 'episodes'"),
+        ("games = ['classic/rps-v2']", "no model"),
+        ("games = []", "at least one"),
+        ("learners = ['uniform', 'nash-vi(cb=1)']", "Did you mean 'c_b'"),
+        ("learners = [{learner = 'nash-vi', c_b = -1}]", "c_b must lie"),
+        ("learners = ['json:loads']", "not a learner"),
+    ],
+)
+def test_mistakes_are_named_before_any_work(tmp_path, change, message):
+    lines = [
+        line for line in ("games = ['matrix']", "learners = ['uniform']") if line[:5] != change[:5]
+    ]
+    (tmp_path / "suite.toml").write_text("\n".join([*lines, change, ""]))
+    with pytest.raises(InputError, match=message):
+        run_suite(Suite.read(tmp_path / "suite.toml"), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_someone_elses_tables_are_left_alone(tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(InputError, match="another folder"):
+        run_suite(Suite(["matrix"], ["uniform"]), tmp_path)
+
+
+def test_the_bootstrap_interval_of_a_median():
+    # The 95% interval of the median of 1..101 runs between about its 41st and 61st values.
+    median, low, high = median_with_interval(np.arange(1.0, 102))
+    assert (median, low, high) == pytest.approx((51, 41, 61), abs=1.5)

@@ -1,0 +1,87 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.cli.running import menash, menash_json
+
+
+def test_help_does_not_load_numba():
+    code = "import sys, menash_pz.cli; sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_list(tmp_path):
+    listed = menash_json(tmp_path, "list")
+    assert listed["games"]["soccer"]["options"] == {"horizon": 10}
+    assert len(listed["learners"]) == 13
+    assert all(entry["about"].endswith(".") for kind in listed.values() for entry in kind.values())
+
+
+def test_train_evaluate_and_play(tmp_path):
+    game = "menash/matrix-v0(horizon=7)"
+    trained = menash_json(tmp_path, "train", game, "--episodes", "2e4", "--plot")
+    assert trained["game_value"] == pytest.approx(1)
+    assert trained["gap"] < 0.1 and trained["gap_bound_is"] == "an estimate"
+    assert (tmp_path / "runs/matrix-v0-1/curve.pdf").read_bytes().startswith(b"%PDF")
+    assert menash_json(tmp_path, "evaluate", game, trained["policy"])["gap"] == trained["gap"]
+    match = menash_json(
+        tmp_path, "play", game, "runs/matrix-v0-1", "best-response", "--gif", "a.gif"
+    )
+    assert match["seats"][0]["mean"] == pytest.approx(1, abs=0.5)
+    assert "--overwrite" in menash(tmp_path, "play", game, "uniform", "--gif", "a.gif", status=2)
+
+
+def test_a_certified_run_stops_at_its_target(tmp_path):
+    result = menash_json(tmp_path, "train", "--preset", "certified", "--target-gap", "0.3")
+    assert result["certified"] and result["target_reached"]
+    assert result["gap"] <= 0.29 < result["gap_bound"] <= 0.3
+
+
+def test_an_uncertified_bound_is_called_an_estimate(tmp_path):
+    printed = menash(tmp_path, "train", "classic/rps-v2", "--episodes", "100")
+    assert "(an estimate)" in printed and "ertified" not in printed
+
+
+def test_a_users_environment(tmp_path):
+    trained = menash_json(tmp_path, "train", "custom_env:Shootout", "--episodes", "10")
+    sizes = "--episodes", "1000", "--trials", "1000"
+    found = menash_json(tmp_path, "evaluate", "custom_env:Shootout", trained["policy"], *sizes)
+    assert not found["exact"] and 0 < found["interval"][0] < found["gap"] < found["interval"][1]
+
+
+def test_an_openspiel_game(tmp_path):
+    trained = menash_json(
+        tmp_path, "train", "openspiel:goofspiel(num_cards=3)", "--episodes", "2e4"
+    )
+    assert trained["gap"] < 0.02
+
+
+def test_solve_prints_a_users_labels_as_text(tmp_path):
+    (tmp_path / "game.csv").write_text(",a,b\n[bold]up,3,-1\n\x1b[2Jdown,-2,1\n")
+    printed = menash(tmp_path, "solve", "game.csv")
+    assert "0.142857, -0.142857" in printed
+    assert r"[bold]up 0.4286, \x1b[2Jdown 0.5714" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["train", "socer"], "Did you mean 'soccer'"),
+        (["train", "soccer(horizon=0)"], "horizon must be"),
+        (["train", "soccer(10)"], "soccer(horizon=5)"),
+        (["train", "chicken", "--learner", "me-nash-ql"], "multi-me-nash-ql"),
+        (["train", "soccer", "--memory-limit", "1e6"], "memory limit"),
+        (["train", "soccer", "--episodes", "many"], "whole number"),
+        (["train", "soccer", "--resume"], "no run of soccer"),
+        (["train", "classic/nothing-v0"], "PettingZoo cannot make"),
+        (["train", "classic/tictactoe-v3"], "--horizon"),
+        (["train", "nowhere:env"], "Cannot import"),
+        (["train", "tests.games:Duel(scale=9)", "--horizon", "2"], "--reward-range"),
+        (["evaluate", "soccer", "missing.npz"], "no policy"),
+        (["solve", "missing.csv"], "no file"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_nothing_behind(tmp_path, arguments, message):
+    assert message in menash(tmp_path, *arguments, status=2)
+    assert not list(tmp_path.glob("runs/*"))

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+from menash_envs import InputError, load_game
+from menash_pz import solve
+
+MATRIX = ",left,right\nup,3,-1\ndown,-2,0.5\n"
+OUTCOMES = """state,action 1,action 2,next state,probability,reward
+kick,left,left,end,1,-1
+kick,left,right,end,1,1
+kick,right,left,rebound,1/4,0
+kick,right,left,end,3/4,1
+kick,right,right,end,1,-1
+rebound,shoot,wait,end,1,0.5
+"""
+
+
+def load(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "game.csv").write_bytes(text.encode(encoding))
+    return load_game(tmp_path / "game.csv", **options)
+
+
+def test_a_matrix(tmp_path):
+    game = load(tmp_path, MATRIX)
+    assert game.action_names == (("up", "down"), ("left", "right"))
+    assert solve(game).values[0] == pytest.approx((3 * 0.5 - 2) / 6.5)
+
+
+def test_outcomes(tmp_path):
+    game = load(tmp_path, OUTCOMES)  # the first step is the matrix [[-1, 1], [7/8, -1]]
+    assert (game.horizon, game.state_names) == (2, ("kick", "rebound"))
+    assert solve(game).values[0] == pytest.approx((1 - 7 / 8) / (-2 - 15 / 8))
+
+
+RESAVED = {
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+    "old mac": lambda text: text.replace("\n", "\r"),
+    "title": lambda text: "My game\n\n" + text,
+    "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),
+    "empty columns": lambda text: "".join(f",{line},\n" for line in text.splitlines()),
+    "spaces": lambda text: text.replace(",", " , "),
+    "capitals": str.upper,
+    "typeset minus": lambda text: text.replace("-", "\N{MINUS SIGN}"),
+}
+
+
+@pytest.mark.parametrize("text", [MATRIX, OUTCOMES])
+def test_files_as_users_save_them(tmp_path, text):
+    clean = load(tmp_path, text).fingerprint
+    for name, resave in RESAVED.items():
+        assert load(tmp_path, resave(text)).fingerprint == clean, name
+    for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32"):
+        assert load(tmp_path, text, encoding).fingerprint == clean, encoding
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3,-1\n-2,0.5",
+        "a,b\n3,-1\n-2,1/2",
+        "x,3,-1\ny,-2,50%",
+        ",1,2\n1,3,-1\n2,-2,0.5",
+        "a,b\nx,3,-1\ny,-2,.5",
+    ],
+)
+def test_labels_are_optional(tmp_path, text):
+    assert load(tmp_path, text).transitions.rewards[:, 0].tolist() == [3, -1, -2, 0.5]
+
+
+@pytest.mark.parametrize(
+    "text", ['"(3, 3)","(0, 5)"\n"(5, 0)","(1, 1)"', "3 3,0 5\n5 0,1 1", "(3,3),(0,5)\n(5,0),(1,1)"]
+)
+def test_pairs_make_a_general_sum_game(tmp_path, text):
+    assert solve(load(tmp_path, text)).values == (1, 1)
+
+
+def test_steps_starts_and_reordered_players(tmp_path):
+    text = """step,state,start,action_2,action_1,next_state,reward_1,reward_2
+    1,a,0.25,x,y,a,1,10
+    1,b,0.75,x,y,a,2,20
+    2,a,,x,y,,4,40"""
+    game = load(tmp_path, text)
+    assert game.action_names == (("y",), ("x",))
+    np.testing.assert_allclose(solve(game).values, (5.75, 57.5))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (MATRIX.replace("-2", "two"), "Row 3, column 2: the payoff is 'two'"),
+        (MATRIX.replace(",0.5", ""), "Row 3, column 3: the payoff is empty"),
+        ("nan,1\nnan,2", "Row 1, column 1"),
+        ("a,b\n1,2\n3,4".replace("1,2", "x,y"), "Row 1"),
+        ("3,3;0,5\n5,0;1,1", "decimal or two players' payoffs"),
+        ('"1,234",2\n3,4', "thousands"),
+        (OUTCOMES.replace("3/4", "0.7"), r"Row 5, column 5.*rows 4, 5.*sum to 0.95"),
+        (OUTCOMES.replace("left,rebound", "left,rebund"), "Row 4, column 4.*'rebund'"),
+        (OUTCOMES.replace("kick,right,right,end,1,-1\n", ""), "no row for the actions"),
+        (OUTCOMES.replace("probability", "probabilty"), "Did you mean 'probability'"),
+        (OUTCOMES.replace("wait,end", "wait,kick"), "horizon"),
+        ("", "empty"),
+    ],
+)
+def test_faults_name_their_place(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text)
+
+
+def test_a_code_page_must_be_named(tmp_path):
+    text = MATRIX.replace("up", "haut \N{LATIN SMALL LETTER E WITH ACUTE}")
+    with pytest.raises(InputError, match=r"Line 2.*UTF-8"):
+        load(tmp_path, text, "cp1252")
+    assert load_game(tmp_path / "game.csv", encoding="cp1252").action_names[0][0] == "haut é"

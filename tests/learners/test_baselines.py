@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from menash_envs import InputError, make_game
+from menash_pz import SelfPlay, evaluate
+from menash_pz.learners.registry import LEARNERS, learner_class
+from tests.games import assert_same_result, awkward_game, share_of_uniform
+
+EXPECTED_SHARE = {
+    "nash-vi": 0.03,
+    "vi-ulcb": 0.05,
+    "multi-nash-vi": 0.1,
+    "optimistic-nash-q": 0.1,
+    "vi-explore": 0.1,
+    "minimax-q": 0.1,
+    "nash-q": 0.1,
+    "v-learning": 0.4,
+    "nash-v-learning": 0.6,
+    "independent-q": 0.4,
+}
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_both_loops_and_a_resumed_run_agree(name, tmp_path):
+    game = awkward_game()
+    whole = SelfPlay(game, name, seed=3).train(400)
+    first = SelfPlay(game, name, seed=3, compiled=False)
+    first.train(3)
+    first.train(120)
+    first.save(tmp_path / "run.npz")
+    resumed = SelfPlay.load(tmp_path / "run.npz", game)
+    assert resumed.compiled and not first.compiled
+    assert_same_result(whole, resumed.train(277))
+    assert_same_result(whole, first.train(277))
+
+
+@pytest.mark.parametrize("name", EXPECTED_SHARE)
+def test_a_random_game(name):
+    games = [make_game("random_zero_sum", horizon=3, states=4, seed=seed) for seed in (11, 12, 13)]
+    policies = [SelfPlay(game, name, seed=1).train(50_000, record=False).policy for game in games]
+    assert np.median(list(map(share_of_uniform, games, policies))) <= EXPECTED_SHARE[name]
+
+
+@pytest.mark.parametrize("name", EXPECTED_SHARE)
+def test_a_matrix_with_a_known_answer(name):
+    policy = (
+        SelfPlay(make_game("matrix", payoffs=[[3, -1], [-2, 1]]), name, seed=0)
+        .train(100_000)
+        .policy
+    )
+    tolerance = 0.01 if EXPECTED_SHARE[name] <= 0.1 else 0.08
+    assert policy.marginals["player_0"][0, 0, 0] == pytest.approx(3 / 7, abs=tolerance)
+    assert policy.marginals["player_1"][0, 0, 0] == pytest.approx(2 / 7, abs=tolerance)
+
+
+@pytest.mark.parametrize("name", [n for n in EXPECTED_SHARE if not learner_class(n).zero_sum_only])
+def test_the_prisoners_defect(name):
+    game = make_game("prisoners_dilemma", horizon=2)
+    policy = SelfPlay(game, name, seed=0).train(50_000).policy
+    assert evaluate(game, policy).values == pytest.approx((2, 2), abs=0.25)
+
+
+def test_nash_q_solves_the_first_grid_game():
+    game = make_game("hu_wellman_1", horizon=4)
+    judged = evaluate(game, SelfPlay(game, "nash-q", seed=0).train(50_000).policy, "nash")
+    assert judged.values == pytest.approx((100, 100))
+
+
+def test_nash_vi_with_hoeffding_bonuses_and_full_replanning():
+    game = make_game("random_zero_sum", horizon=3, states=4)
+    run = SelfPlay(game, "nash-vi", seed=0, bonus="hoeffding", replan=0, returns="narrowest")
+    assert share_of_uniform(game, run.train(50_000).policy) < 0.03
+
+
+def test_uniform_stays_uniform():
+    game = awkward_game()
+    assert share_of_uniform(game, SelfPlay(game, "uniform").train(500).policy) == pytest.approx(1)
+
+
+def test_non_markov_outputs_are_labelled():
+    for name in ("optimistic-nash-q", "nash-v-learning", "vi-ulcb"):
+        assert SelfPlay(make_game("matrix"), name).learner.output_label == "averaged"
+    assert SelfPlay(make_game("matrix"), "v-learning").learner.output_label == "monotone"
+    assert SelfPlay(make_game("chicken"), "v-learning").learner.output_label == "averaged"
+
+
+def test_a_model_that_outgrows_its_limit_stops_and_can_go_on(tmp_path):
+    game, path = make_game("random_zero_sum", states=30), tmp_path / "run.npz"
+    with pytest.raises(InputError, match="raise memory_limit"):
+        SelfPlay(game, "nash-vi", seed=0, memory_limit=200_000).train(3000, checkpoint=path)
+    resumed = SelfPlay.load(path, game, memory_limit=10**8)
+    assert 0 < resumed.episodes < 3000
+    whole = SelfPlay(game, "nash-vi", seed=0).train(3000)
+    assert_same_result(whole, resumed.train(3000 - resumed.episodes))
