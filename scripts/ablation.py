@@ -28,6 +28,7 @@ from menash_pz.learners.me_nash.reference import (  # noqa: E402
     start_with_references,
     update_references,
 )
+from menash_pz.learners.second_chance import Weights, count_visit  # noqa: E402
 
 SEEDS = range(1, 6)
 GAMES = {
@@ -65,7 +66,9 @@ def learn_unrepaired(tables, episode):
             tabular.next_row(episode, step),
         )
         practical.update_estimates(tables, step, row, joint, episode.rewards[step], successor)
-        first, end = practical.cells_to_refresh(tables, step, row, joint)
+        first, end = joint, joint + 1
+        if count_visit(tables.second_chance, sides, step, row):
+            first, end = 0, tables.cells.shape[1]
         all_moved, before = (
             True,
             (values.v[row, 0], values.v[row, 1], values.v[row, -2], values.v[row, -1]),
@@ -124,8 +127,8 @@ VARIANTS = {
     "with running minima of Q and V": {"faults": Unrepaired(running_minimum=True)},
     "caps and ranges from H": {"whole_range": True},
     "Hoeffding in place of variances": {"faults": Unrepaired(hoeffding=0.05), "noise": 0.0},
-    "no borrowed variance": {"doubt": 0.0},
-    "no growth with N": {"growth": 0.0},
+    "no borrowed variance": {"weights": Weights(doubt=0.0)},
+    "no growth with N": {"weights": Weights(growth=0.0)},
     "learning rate 1/n": {"lag": 0.0, "reference_lag": 0.0},
     "episodes applied forwards": {"backwards": False},
     "a CCE at every change": {"laziness": 0.0},

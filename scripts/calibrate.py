@@ -14,6 +14,7 @@ from menash_envs import MarkovGame, make_game
 from menash_pz import Policy, SelfPlay, exploitability
 from menash_pz.learners.me_nash.learners import MultiMENashQL
 from menash_pz.learners.registry import learner_class
+from menash_pz.learners.second_chance import Weights
 
 TRIALS = 40  # half over the whole range, then half near the best so far
 GOOD_ENOUGH = 0.001  # of uniform play's gap; keeps one solved game from deciding the score
@@ -50,7 +51,8 @@ GENERAL_SUM = [
 BANDIT = {"c_b": (0.01, 3), "lag": (0.3, 30), "c_eta": (1, 300), "c_gamma": (0.01, 3)}
 GREEDY = {"epsilon": (0.01, 1), "lag": (0.3, 30), "optimism": [0.0, 0.5, 0.75, 1.0]}
 RETURNS = ["last", "narrowest"]
-NASH_VI = {"c_b": (0.1, 3), "c_range": (0.01, 1), "c_gamma": (0.01, 1), "returns": RETURNS}
+RANGE = {"c_range": (0.1, 5)}
+NASH_VI = {"c_b": (0.1, 3), **RANGE, "c_gamma": (0.01, 1), "returns": RETURNS}
 SPACES = {
     "me-nash-ql": {
         "noise": (0.7, 2.5),
@@ -61,11 +63,11 @@ SPACES = {
         "settlement": (0.01, 0.2),
     },
     "nash-vi": {**NASH_VI, "bonus": ["bernstein", "hoeffding"]},
-    "multi-nash-vi": {"c_b": (0.005, 1), "returns": RETURNS},
-    "optimistic-nash-q": {"c_b": (0.005, 1), "lag": (0.3, 30)},
+    "multi-nash-vi": {"c_b": (0.003, 0.3), **RANGE, "returns": RETURNS},
+    "optimistic-nash-q": {"c_b": (0.003, 0.3), **RANGE, "lag": (0.3, 30)},
     "v-learning": BANDIT,
     "nash-v-learning": BANDIT,
-    "vi-ulcb": {"c_b": (0.005, 1)},
+    "vi-ulcb": {"c_b": (0.003, 0.3), **RANGE},
     "vi-explore": {"c_b": (0.005, 1), "stint": [30, 100, 300]},
     "minimax-q": GREEDY,
     "nash-q": GREEDY,
@@ -77,7 +79,9 @@ def make_learner(name, constants, game):
     if name != "me-nash-ql":
         return learner_class(name)(**constants)
     learner = learner_class(name)() if game.is_zero_sum else MultiMENashQL()
-    learner.calibration = learner.calibration._replace(**constants)
+    weights = Weights(**{name: constants[name] for name in Weights._fields})
+    rest = {name: value for name, value in constants.items() if name not in Weights._fields}
+    learner.calibration = learner.calibration._replace(weights=weights, **rest)
     return learner
 
 

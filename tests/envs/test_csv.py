@@ -93,7 +93,7 @@ def test_steps_starts_and_reordered_players(tmp_path):
         (MATRIX.replace("-2", "two"), "Row 3, column 2: the payoff is 'two'"),
         (MATRIX.replace(",0.5", ""), "Row 3, column 3: the payoff is empty"),
         ("nan,1\nnan,2", "Row 1, column 1"),
-        ("a,b\n1,2\n3,4".replace("1,2", "x,y"), "Row 1"),
+        ("a,b\nx,y\n3,4", "Row 1"),
         ("3,3;0,5\n5,0;1,1", "decimal or two players' payoffs"),
         ('"1,234",2\n3,4', "thousands"),
         (OUTCOMES.replace("3/4", "0.7"), r"Row 5, column 5.*rows 4, 5.*sum to 0.95"),

@@ -42,7 +42,7 @@ def test_uniform_plays_values_and_nash_conv_agree_with_openspiel(name):
         spiel = pyspiel.convert_to_turn_based(spiel)
     uniform, game = spiel_policy.UniformRandomPolicy(spiel), from_openspiel(name)
     ours = menash_pz.evaluate(game, menash_pz.Policy.uniform(game), "nash")
-    values = expected_game_score.policy_value(spiel.new_initial_state(), uniform)
+    values = expected_game_score.policy_value(spiel.new_initial_state(), [uniform] * 2)
     np.testing.assert_allclose(ours.values, values, atol=1e-9)
     if spiel.get_type().provides_information_state_string:
         assert sum(ours.gains) == pytest.approx(exploitability.nash_conv(spiel, uniform), abs=1e-9)

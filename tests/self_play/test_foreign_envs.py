@@ -43,14 +43,14 @@ def test_shimmys_oshi_zumo():
     config = {"coins": 3, "size": 1, "min_bid": 1}
     env = OpenSpielCompatibilityV0(game_name="oshi_zumo", config=config)
     run = SelfPlay(env, seed=0, horizon=3, return_range=(-1, 1))
-    untrained = run.train(1).policy
+    untrained = SelfPlay(env, "uniform", seed=0, horizon=3).train(50).policy
     result = run.train(1500)
     assert result.curve[-1].lower - 0.05 <= 0 <= result.curve[-1].upper + 0.05
     assert result.gap_bound < 0.1
     before, after = (
         estimate_exploitability(env, p, 300, 300, seed=0) for p in (untrained, result.policy)
     )
-    assert after.gap < 0.1 < 0.5 < before.interval[0]
+    assert after.gap < 0.1 < 0.3 < before.interval[0]
 
 
 def test_a_supersuit_wrapper_that_changes_rewards():

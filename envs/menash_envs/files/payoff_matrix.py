@@ -79,6 +79,9 @@ def _without_labels(rows: list[list[Cell]]) -> tuple[list[list[Cell]], list[Cell
     row_labels = [row[0] for row in body] if has_row_labels else []
     body = [row[has_row_labels:] for row in body]
     width = len(body[0])
+    for row in above[:-1]:
+        if 1 < width <= sum(bool(cell.text) for cell in row):
+            raise row[0].error("two rows of labels lie above the payoffs; keep only one.")
     if len(header) == width + 1 and has_row_labels:
         header = header[1:]
     elif len(header) == 1 and width > 1:  # a title

@@ -33,6 +33,8 @@ def read_cells(text: str) -> list[list[Cell]]:
     if declared:
         text = text[declared.end() - 1 :]
     text = re.sub(r"(?m)^#( .*)?$", "", text)
+    if '"' not in text:  # typed by hand, so the comma in (3, 5) separates no cells
+        text = re.sub(r"\(([-+\d./ ]+,[-+\d./ ]+)\)", r'"(\1)"', text)
     records = _split(text, declared[1] if declared else _separator(text))
     filled = sorted({index for record in records for index, field in enumerate(record) if field})
     rows = [

@@ -9,6 +9,7 @@ import numpy as np
 
 from menash_envs.checks import Floats, Ints
 from menash_pz.compiled import inline
+from menash_pz.learners.moments import learning_rate
 from menash_pz.learners.tabular import Rows
 
 AVERAGED = "averaged"
@@ -22,12 +23,6 @@ class Average(NamedTuple):
 def new_average(rows: Rows, output: str) -> Average:
     capacity, size = rows.policy.shape
     return Average(np.zeros((capacity, size * (output == AVERAGED))), np.zeros(capacity, np.int64))
-
-
-@inline
-def learning_rate(lag: float, visits: float) -> float:
-    """(H + 1) / (H + t), with `lag` for H. A lag of 0 weighs all visits alike."""
-    return (lag + 1) / (lag + visits)
 
 
 @inline

@@ -16,8 +16,8 @@ from menash_pz.learners.baselines.averaging import (
     AVERAGED,
     add_to_average,
     averaged,
-    learning_rate,
 )
+from menash_pz.learners.moments import learning_rate
 from menash_pz.learners.optimism import onward
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.sides import side_reward

@@ -13,10 +13,10 @@ from menash_pz.learners.baselines.averaging import (
     Average,
     add_to_average,
     averaged,
-    learning_rate,
     new_average,
 )
 from menash_pz.learners.baselines.epsilon_greedy import EpsilonGreedy, Exploration, first_value
+from menash_pz.learners.moments import learning_rate
 from menash_pz.learners.optimism import onward
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.sides import Sides, make_sides, side_reward

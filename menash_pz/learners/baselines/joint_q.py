@@ -13,8 +13,8 @@ from menash_envs.checks import Floats, Ints
 from menash_pz.compiled import inline
 from menash_pz.equilibrium.joint_actions import copy_into, expected, set_uniform
 from menash_pz.equilibrium.solver import equilibrate
-from menash_pz.learners.baselines.averaging import learning_rate
 from menash_pz.learners.baselines.epsilon_greedy import EpsilonGreedy, Exploration, first_value
+from menash_pz.learners.moments import learning_rate
 from menash_pz.learners.optimism import onward
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.sides import Sides, make_sides, side_reward

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.storage import Arrays
 from menash_pz.compiled import inline
+from menash_pz.learners.moments import running_moments
 from menash_pz.learners.protocol import Episode, Setting
 from menash_pz.learners.sides import Sides, side_reward
 from menash_pz.learners.tabular import NO_ROW, Rows, TabularLearner, next_row
@@ -19,6 +20,7 @@ class Model(NamedTuple):
 
     visits: Ints  # (rows, joint actions)
     reward: Floats  # (rows, joint actions, pairs) means
+    reward_variance: Floats
     successors: NDArray[np.int32]  # (rows, joint actions, slots)
     counts: NDArray[np.uint32]  # the same shape; used slots come first
     fullest: Ints  # (1,) the most slots that any cell uses
@@ -37,6 +39,7 @@ class ModelBased(TabularLearner):
         cells = rows.policy.shape
         return Model(
             np.zeros(cells, np.int64),
+            np.zeros((*cells, sides.pairs)),
             np.zeros((*cells, sides.pairs)),
             np.zeros((*cells, self.slots), np.int32),
             np.zeros((*cells, self.slots), np.uint32),
@@ -72,8 +75,13 @@ def record(model: Model, sides: Sides, episode: Episode) -> None:
         row, joint, successor = episode.rows[step], episode.actions[step], next_row(episode, step)
         model.visits[row, joint] += 1
         for pair in range(sides.pairs):
-            error = side_reward(sides, episode.rewards[step], pair) - model.reward[row, joint, pair]
-            model.reward[row, joint, pair] += error / model.visits[row, joint]
+            cell, reward = (row, joint, pair), side_reward(sides, episode.rewards[step], pair)
+            model.reward[cell], model.reward_variance[cell] = running_moments(
+                model.reward[cell],
+                model.reward_variance[cell],
+                reward,
+                1 / model.visits[row, joint],
+            )
         if successor != NO_ROW:
             slot, successors, counts = 0, model.successors[row, joint], model.counts[row, joint]
             while counts[slot] > 0 and successors[slot] != successor:

@@ -26,12 +26,12 @@ class MultiNashVI(Planner):
     """
 
     c_b: float = 0.1
+    c_range: float = 1.0
     equilibrium: str = "cce"
-    replan: float = 0.05
     returns: str = "last"
 
     def __post_init__(self) -> None:
-        self.check_numbers("c_b", "replan")
+        super().__post_init__()
         one_of("equilibrium", self.equilibrium, SOLVERS)
         self.output_label = one_of("value of returns", self.returns, OUTPUTS)
 

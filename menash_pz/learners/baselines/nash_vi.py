@@ -15,7 +15,6 @@ HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both
 class NashVIBonus(NamedTuple):
     is_bernstein: bool
     c_b: float
-    c_range: float
     c_gamma: float  # c / H
     replan: float
 
@@ -30,27 +29,26 @@ class NashVI(Planner):
         returns: the "narrowest" policy, as in the paper, or the "last".
     """
 
-    bonus: str = "bernstein"
     c_b: float = 1.0
-    c_range: float = 0.15
+    c_range: float = 1.0
     c_gamma: float = 0.1
-    replan: float = 0.05
+    bonus: str = "bernstein"
     returns: str = "last"
 
     zero_sum_only = True
 
     def __post_init__(self) -> None:
-        self.check_numbers("c_b", "c_range", "c_gamma", "replan")
+        super().__post_init__()
+        self.check_numbers("c_gamma")
         one_of("bonus", self.bonus, ("bernstein", "hoeffding"))
         self.output_label = one_of("value of returns", self.returns, OUTPUTS)
 
     def allocate(self, rows: Rows) -> PlanningTables:
-        constants = self.c_b, self.c_range, self.c_gamma / self.setting.horizon, self.replan
+        constants = self.c_b, self.c_gamma / self.setting.horizon, self.replan
         return self.planning_tables(rows, "cce", NashVIBonus(self.bonus == "bernstein", *constants))
 
 
 @bonus.register(NashVIBonus)
 def _bonus(settings: NashVIBonus, visits: int, span: float, variance: float, width: float) -> float:
     spread = variance if settings.is_bernstein else (HOEFFDING_SHARE * span) ** 2
-    beta = settings.c_b * sqrt(spread / visits) + settings.c_range * span / visits
-    return beta + settings.c_gamma * width
+    return settings.c_b * sqrt(spread / visits) + settings.c_gamma * width

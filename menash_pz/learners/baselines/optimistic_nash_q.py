@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from menash_envs.checks import Floats, Ints
+from menash_pz.compiled import inline
 from menash_pz.equilibrium.correlated import CCESolver, cce_solver
 from menash_pz.learners import optimism
 from menash_pz.learners.baselines.averaging import (
@@ -18,11 +19,18 @@ from menash_pz.learners.baselines.averaging import (
     Average,
     add_to_average,
     averaged,
-    learning_rate,
     new_average,
 )
+from menash_pz.learners.moments import learning_rate
 from menash_pz.learners.optimism import Narrowest, Values, improve_policy, onward, set_q
 from menash_pz.learners.protocol import Bounds, Episode
+from menash_pz.learners.second_chance import (
+    SecondChance,
+    Weights,
+    count_visit,
+    new_second_chance,
+    note_surprise,
+)
 from menash_pz.learners.sides import Sides, make_sides, side_reward
 from menash_pz.learners.tabular import Rows, TabularLearner, learn, next_row, open_row
 
@@ -40,7 +48,9 @@ class OptimisticQTables(NamedTuple):
     values: Values
     narrowest: Narrowest
     average: Average
+    second_chance: SecondChance
     visits: Ints  # (rows, joint actions)
+    q: Floats  # (rows, sides, joint actions) the paper's Q; `values.q` adds the second chance
 
 
 @dataclass(eq=False)
@@ -48,13 +58,14 @@ class OptimisticNashQ(TabularLearner):
     """Optimistic Nash Q-learning, for zero-sum games. The rate is (lag + 1) / (lag + t)."""
 
     c_b: float = 0.1
+    c_range: float = 1.0
     lag: float = 3.0
 
     zero_sum_only = True
     output_label = AVERAGED
 
     def __post_init__(self) -> None:
-        self.check_numbers("c_b", "lag")
+        self.check_numbers("c_b", "c_range", "lag")
 
     def allocate(self, rows: Rows) -> OptimisticQTables:
         sides = make_sides(self.setting, True)
@@ -66,7 +77,9 @@ class OptimisticNashQ(TabularLearner):
             optimism.new_values(rows, sides),
             optimism.new_narrowest(rows, sides, AVERAGED),
             new_average(rows, AVERAGED),
+            new_second_chance(rows, sides, Weights(), self.c_range),
             np.zeros(rows.policy.shape, np.int64),
+            np.zeros((len(rows.step), 2, rows.policy.shape[1])),
         )
 
     def bounds(self) -> Bounds:
@@ -93,7 +106,21 @@ def _learn(tables: OptimisticQTables, episode: Episode) -> None:
             beta = c_b * sides.span[step, side] / sqrt(tables.visits[row, joint])
             target = side_reward(sides, episode.rewards[step], side) + beta
             target += onward(sides, tables.values.v, step, successor, side)
-            q = (1 - alpha) * tables.values.q[row, side, joint] + alpha * target
-            set_q(tables, row, side, joint, min(q, sides.cap[step, side]))
+            if tables.visits[row, joint] > 1:
+                note_surprise(tables.second_chance, step, target, tables.q[row, side, joint])
+            tables.q[row, side, joint] += alpha * (target - tables.q[row, side, joint])
+        _refresh(tables, step, row, joint)
         improve_policy(tables, row, optimism.LAZINESS)
     optimism.finish_episode(tables, episode)
+
+
+@inline
+def _refresh(tables: OptimisticQTables, step: int, row: int, played: int) -> None:
+    sides, first, end = tables.sides, played, played + 1
+    if count_visit(tables.second_chance, sides, step, row):
+        first, end = 0, tables.visits.shape[1]
+    for joint in range(first, end):
+        for side in range(2 if tables.visits[row, joint] > 0 else 0):
+            weight = tables.second_chance.weight[row] / tables.visits[row, joint]
+            q = tables.q[row, side, joint] + weight * sides.span[step, side]
+            set_q(tables, row, side, joint, min(q, sides.cap[step, side]))

@@ -24,8 +24,15 @@ from menash_pz.learners.baselines.model import (
 )
 from menash_pz.learners.optimism import Narrowest, Values, improve_policy, set_q
 from menash_pz.learners.protocol import Bounds, Episode
-from menash_pz.learners.sides import Sides, make_sides
-from menash_pz.learners.tabular import Rows, is_full, learn, open_row
+from menash_pz.learners.second_chance import (
+    SecondChance,
+    Weights,
+    count_visit,
+    new_second_chance,
+    note_surprise,
+)
+from menash_pz.learners.sides import Sides, make_sides, side_reward
+from menash_pz.learners.tabular import Rows, is_full, learn, next_row, open_row
 
 
 class PlanningTables(NamedTuple):
@@ -37,17 +44,27 @@ class PlanningTables(NamedTuple):
     narrowest: Narrowest
     model: Model
     average: Average
+    second_chance: SecondChance
     planned_at: Ints  # (1,) the episodes at the last full sweep
 
 
 @generic
 def bonus(settings: Any, visits: int, span: float, variance: float, width: float) -> float:
-    """`variance` and `width` are those of the next step's bounds, under the empirical model."""
+    """`variance` is the target's, and `width` that of the next step's bounds, under the model."""
     raise NotImplementedError
 
 
 @dataclass(eq=False)
 class Planner(ModelBased):
+    """`c_b` scales the paper's bonus, and `c_range` that of `second_chance`."""
+
+    c_b: float
+    c_range: float
+    replan: float = 0.05
+
+    def __post_init__(self) -> None:
+        self.check_numbers("c_b", "c_range", "replan")
+
     def planning_tables(self, rows: Rows, equilibrium: str, settings: Any) -> PlanningTables:
         sides = make_sides(self.setting, self.zero_sum_only)
         return PlanningTables(
@@ -59,6 +76,7 @@ class Planner(ModelBased):
             optimism.new_narrowest(rows, sides, self.output_label),
             self.new_model(rows, sides),
             new_average(rows, self.output_label),
+            new_second_chance(rows, sides, Weights(), self.c_range),
             np.zeros(1, np.int64),
         )
 
@@ -80,10 +98,10 @@ def _initialise(tables: PlanningTables, row: int) -> None:
 @learn.register(PlanningTables)
 def _learn(tables: PlanningTables, episode: Episode) -> None:
     model, queued, episodes = tables.model, len(episode.rows), tables.values.episodes[0] + 1
+    for step, row in enumerate(episode.rows):
+        _note_visit(tables, episode, step)
+        model.queue[queued - 1 - step] = row
     record(model, tables.sides, episode)
-    for index, row in enumerate(episode.rows):
-        add_to_average(tables.average, row, tables.rows.policy[row], 0.0)
-        model.queue[queued - 1 - index] = row
     if episodes >= (1 + tables.settings.replan) * tables.planned_at[0]:
         tables.planned_at[0] = episodes
         queued = queue_rows(model, tables.rows, len(tables.sides.cap))
@@ -94,12 +112,30 @@ def _learn(tables: PlanningTables, episode: Episode) -> None:
 
 
 @inline
+def _note_visit(tables: PlanningTables, episode: Episode, step: int) -> None:
+    model, sides, v = tables.model, tables.sides, tables.values.v
+    row, joint = episode.rows[step], episode.actions[step]
+    add_to_average(tables.average, row, tables.rows.policy[row], 0.0)
+    for player in range(sides.pairs if model.visits[row, joint] > 0 else 0):
+        later, _, _ = next_moments(model, row, joint, v[:, player], v[:, player])
+        target = side_reward(sides, episode.rewards[step], player)
+        target += optimism.onward(sides, v, step, next_row(episode, step), player)
+        note_surprise(tables.second_chance, step, target, model.reward[row, joint, player] + later)
+    count_visit(tables.second_chance, sides, step, row)
+
+
+@inline
 def _back_up(tables: PlanningTables, row: int) -> None:
     model, sides, step, v = tables.model, tables.sides, tables.rows.step[row], tables.values.v
     for joint, visits in enumerate(model.visits[row]):
         for upper in range(sides.pairs if visits > 0 else 0):
             lower, reward = upper + sides.pairs, model.reward[row, joint, upper]
             high, low, variance = next_moments(model, row, joint, v[:, upper], v[:, lower])
-            extra = bonus(tables.settings, visits, sides.span[step, upper], variance, high + low)
+            span, variance = (
+                sides.span[step, upper],
+                variance + model.reward_variance[row, joint, upper],
+            )
+            extra = bonus(tables.settings, visits, span, variance, high + low)
+            extra += tables.second_chance.weight[row] * span / visits
             set_q(tables, row, upper, joint, min(high + reward + extra, sides.cap[step, upper]))
             set_q(tables, row, lower, joint, min(low - reward + extra, sides.cap[step, lower]))

@@ -17,13 +17,10 @@ class VIULCB(Planner):
     """VI-ULCB: optimistic value iteration for zero-sum games, with a Nash step."""
 
     c_b: float = 0.1
-    replan: float = 0.05
+    c_range: float = 1.0
 
     zero_sum_only = True
     output_label = AVERAGED
-
-    def __post_init__(self) -> None:
-        self.check_numbers("c_b", "replan")
 
     def allocate(self, rows: Rows) -> PlanningTables:
         return self.planning_tables(rows, "nash", HoeffdingBonus(self.c_b, self.replan))

@@ -12,6 +12,7 @@ from menash_pz.learners import optimism
 from menash_pz.learners.me_nash import certified, paper, practical
 from menash_pz.learners.me_nash.reference import new_references
 from menash_pz.learners.protocol import Bounds
+from menash_pz.learners.second_chance import new_second_chance
 from menash_pz.learners.sides import make_sides, unit_interval_sides
 from menash_pz.learners.tabular import Rows, TabularLearner
 
@@ -71,7 +72,7 @@ class MultiMENashQL(TabularLearner):
         # A certified bound only falls, so its last policy is its narrowest and needs no snapshot.
         snapshot = "last" if self.preset == "certified" else self.returns
         values = optimism.new_values(rows, sides), optimism.new_narrowest(rows, sides, snapshot)
-        capacity, shape = len(rows.step), (*rows.policy.shape, 2 * sides.pairs)
+        shape = (*rows.policy.shape, 2 * sides.pairs)
 
         if self.preset == "certified":
             log = math.log(2 * setting.num_joint_actions / self.delta)
@@ -83,15 +84,16 @@ class MultiMENashQL(TabularLearner):
         if self.preset == "paper":
             cells = np.zeros(shape, paper.CELL)
             return paper.PaperTables(*shared, self._constants(), *values, references, cells)
+        # The calibration is for the default delta; another scales it as in Bernstein's bound.
+        tuned, confidence = self.calibration, math.log(self.delta) / math.log(DEFAULT_DELTA)
+        noise = tuned.noise * self.c_b * math.sqrt(confidence)
         return practical.PracticalTables(
             *shared,
-            self._scaled(),
+            tuned._replace(noise=noise, share_steps=self.shares_steps),
             *values,
             references,
-            cells=np.zeros(shape, practical.CELL),
-            visits=np.zeros(capacity, np.int64),
-            range_weight=np.zeros(capacity),
-            squared_surprise=np.zeros(setting.horizon),
+            np.zeros(shape, practical.CELL),
+            new_second_chance(rows, sides, tuned.weights, self.c_b * confidence),
         )
 
     def bounds(self) -> Bounds:
@@ -109,16 +111,6 @@ class MultiMENashQL(TabularLearner):
         cells = (setting.num_states or ASSUMED_STATES) * setting.num_joint_actions
         log = math.log(cells * self.budget * setting.horizon / self.delta)
         return paper.Constants(setting.horizon, self.c_b, log)
-
-    def _scaled(self) -> practical.Calibration:
-        """The calibration is for the default delta; another scales it as in Bernstein's bound."""
-        tuned, confidence = self.calibration, math.log(self.delta) / math.log(DEFAULT_DELTA)
-        return tuned._replace(
-            noise=tuned.noise * self.c_b * math.sqrt(confidence),
-            floor=tuned.floor * self.c_b * confidence,
-            growth=tuned.growth * self.c_b * confidence,
-            share_steps=self.shares_steps,
-        )
 
 
 class MENashQL(MultiMENashQL):

@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from menash_envs.checks import Floats, Ints
+from menash_envs.checks import Floats
 from menash_pz.compiled import inline
 from menash_pz.learners.me_nash.reference import (
     MOMENTS,
     References,
     cell_type,
-    running_moments,
     start_with_references,
     update_moments,
     update_references,
 )
+from menash_pz.learners.moments import learning_rate, running_moments
 from menash_pz.learners.optimism import (
+    LAZINESS,
     Narrowest,
     Values,
     finish_episode,
@@ -29,31 +30,22 @@ from menash_pz.learners.optimism import (
     set_q,
 )
 from menash_pz.learners.protocol import Episode
+from menash_pz.learners.second_chance import SecondChance, Weights, count_visit, note_surprise
 from menash_pz.learners.sides import Sides, side_reward
 from menash_pz.learners.tabular import NO_ROW, Rows, learn, next_row, open_row
 
 CELL = cell_type("n", "target_mean", "target_variance", *MOMENTS)
-SURPRISE_RATE = 0.002
 
 
 class Calibration(NamedTuple):
-    """With n visits to a cell and N to its state, the bonus is
+    """The bonus is `noise` standard errors, plus the term of `second_chance`."""
 
-        noise * standard error + (floor + growth * sqrt(N)) * (range + doubt * surprise) / n,
-
-    where `range` is that of the remaining return, and `surprise` is the usual amount by which a
-    target at this step exceeds its cell's mean. A few samples say little of a cell's own variance,
-    so the second term borrows it from the other cells.
-    """
-
-    noise: float = 1.6
-    floor: float = 0.012
-    growth: float = 0.001
-    doubt: float = 100.0
-    lag: float = 6.4  # takes the place of H in the learning rate (H + 1) / (H + n)
+    noise: float = 1.3
+    weights: Weights = Weights()
+    lag: float = 8.1  # takes the place of H in the learning rate (H + 1) / (H + n)
     reference_lag: float = 1.0  # the same for the reference's average, where the paper has 0
-    settlement: float = 0.05  # the share of the return's range that takes the place of 1
-    laziness: float = 0.05
+    settlement: float = 0.17  # the share of the return's range that takes the place of 1
+    laziness: float = LAZINESS
     reference: bool = True
     backwards: bool = True
     share_steps: bool = False
@@ -68,9 +60,7 @@ class PracticalTables(NamedTuple):
     narrowest: Narrowest
     references: References
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
-    visits: Ints  # (rows,) N
-    range_weight: Floats  # (rows,) the second term of the bonus, times n / range
-    squared_surprise: Floats  # (H,)
+    second_chance: SecondChance
 
 
 @open_row.register(PracticalTables)
@@ -100,7 +90,9 @@ def _visit(
     """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
     sides, settings = tables.sides, tables.settings
     update_estimates(tables, step, row, joint, rewards, successor)  # lines 7-10
-    first, end = cells_to_refresh(tables, step, row, joint)
+    first, end = joint, joint + 1
+    if count_visit(tables.second_chance, sides, step, row):
+        first, end = 0, tables.cells.shape[1]
     for refreshed in range(first, end):  # lines 11-12
         for side in range(2 * sides.pairs):
             set_q(tables, row, side, refreshed, optimistic_q(tables, step, row, refreshed, side))
@@ -118,31 +110,15 @@ def update_estimates(
         cell, reward = tables.cells[row, joint, side], side_reward(sides, rewards, side)
         v_next = onward(sides, tables.values.v, step, successor, side)
         reference_next = onward(sides, tables.references.v, step, successor, side)
-        if cell.n > 0:  # only upwards, since targets also fall as optimism fades
-            excess = max(reward + v_next - cell.target_mean, 0.0)
-            tables.squared_surprise[step] += SURPRISE_RATE * (
-                excess**2 - tables.squared_surprise[step]
-            )
+        if cell.n > 0:
+            note_surprise(tables.second_chance, step, reward + v_next, cell.target_mean)
         cell.n += 1
-        eta, slow = (lag + 1) / (lag + cell.n), (slow_lag + 1) / (slow_lag + cell.n)
+        eta, slow = learning_rate(lag, cell.n), learning_rate(slow_lag, cell.n)
         cell.target_mean, cell.target_variance = running_moments(
             cell.target_mean, cell.target_variance, reward + v_next, eta
         )
         # The reward joins the reference, whose long average also removes the reward's noise.
         update_moments(cell, eta, slow, reward + reference_next, v_next - reference_next)
-
-
-@inline
-def cells_to_refresh(tables: Any, step: int, row: int, joint: int) -> tuple[int, int]:
-    """The cell just played, or all when N doubles: so one unlucky sample buries none for good."""
-    tables.visits[row] += 1
-    visits = tables.visits[row]
-    if visits & (visits - 1):
-        return joint, joint + 1
-    settings, span = tables.settings, max(max(tables.sides.span[step]), 1e-300)
-    doubt = 1 + settings.doubt * sqrt(tables.squared_surprise[step]) / span
-    tables.range_weight[row] = (settings.floor + settings.growth * sqrt(visits)) * doubt
-    return 0, tables.cells.shape[1]
 
 
 @inline
@@ -152,9 +128,10 @@ def optimistic_q(tables: Any, step: int, row: int, joint: int, side: int) -> flo
     cap: float = tables.sides.cap[step, side]
     if cell.n == 0:
         return cap
-    share, eta = 1 / cell.n, (settings.lag + 1) / (settings.lag + cell.n)
+    share, eta = 1 / cell.n, learning_rate(settings.lag, cell.n)
     q = cell.target_mean + settings.noise * sqrt(cell.target_variance * eta)
     if settings.reference:
         variance = share * cell.reference_variance + eta * cell.advantage_variance
         q = min(q, cell.reference_mean + cell.advantage_mean + settings.noise * sqrt(variance))
-    return min(cap, float(q + tables.range_weight[row] * tables.sides.span[step, side] * share))
+    q += tables.second_chance.weight[row] * tables.sides.span[step, side] * share
+    return min(float(q), cap)

@@ -6,6 +6,7 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats
 from menash_pz.compiled import inline
+from menash_pz.learners.moments import running_moments
 from menash_pz.learners.optimism import start_at_caps
 from menash_pz.learners.sides import Sides
 from menash_pz.learners.tabular import Rows
@@ -36,14 +37,6 @@ def start_with_references(tables: Any, row: int) -> None:
     start_at_caps(tables, row)
     for side, cap in enumerate(tables.values.v[row]):
         tables.references.v[row, side] = cap
-
-
-@inline
-def running_moments(
-    mean: float, variance: float, sample: float, rate: float
-) -> tuple[float, float]:
-    error = sample - mean
-    return mean + rate * error, (1 - rate) * (variance + rate * error * error)
 
 
 @inline
