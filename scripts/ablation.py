@@ -124,6 +124,7 @@ VARIANTS = {
     "no reference-advantage": {"reference": False},
     "no early settlement": {"settlement": -np.inf},
     "with the test of line 13": {"faults": Unrepaired(line_13=True)},
+    "the last policy, not the kept marginals": {"options": {"returns": "last"}},
     "with running minima of Q and V": {"faults": Unrepaired(running_minimum=True)},
     "caps and ranges from H": {"whole_range": True},
     "Hoeffding in place of variances": {"faults": Unrepaired(hoeffding=0.05), "noise": 0.0},
@@ -155,14 +156,6 @@ def parts():
             for own, episodes in games.values()
         ]
         row(label, *(f"{share:.2%}" for share in np.median(shares, axis=1)))
-
-
-def kept_marginals():
-    """`certified` with and without repair 2, which matters only under a running minimum."""
-    runs = [SelfPlay(GAMES["Dense"][0](seed), seed=seed, preset="certified") for seed in SEEDS]
-    points = [run.train(1_000_000).curve[-1] for run in runs]
-    kept, last = np.median([(point.gap, point.played_gap) for point in points], axis=0)
-    print(f"certified, dense: gap {kept:.3f} with the kept marginals, {last:.3f} with the last")
 
 
 def shared_steps():
@@ -214,6 +207,6 @@ def memory():
 
 
 if __name__ == "__main__":
-    for measure in (parts, kept_marginals, shared_steps, regret_slopes, memory):
+    for measure in (parts, shared_steps, regret_slopes, memory):
         measure()
         print()

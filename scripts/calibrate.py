@@ -33,6 +33,7 @@ ZERO_SUM = [  # game, options, episodes
     ("random_zero_sum", {"horizon": 3, "states": 4, "seed": 100}, 50_000),
     ("random_zero_sum", {"seed": 101}, 500_000),
     ("random_zero_sum", {"actions": (2, 5), "seed": 108}, 100_000),
+    ("random_zero_sum", {"states": 20, "actions": 5, "seed": 111}, 70_000),
     ("random_zero_sum", {"states": 20, "actions": 4, "branching": 2, "seed": 102}, 100_000),
     ("random_zero_sum", {"states": 20, "actions": 6, "branching": 1, "seed": 103}, 50_000),
     ("random_zero_sum", {"horizon": 20, "states": 5, "seed": 104}, 30_000),
@@ -50,7 +51,7 @@ GENERAL_SUM = [
 # A pair is a range, searched on a log scale; a list holds choices.
 BANDIT = {"c_b": (0.01, 3), "lag": (0.3, 30), "c_eta": (1, 300), "c_gamma": (0.01, 3)}
 GREEDY = {"epsilon": (0.01, 1), "lag": (0.3, 30), "optimism": [0.0, 0.5, 0.75, 1.0]}
-RETURNS = ["last", "narrowest"]
+RETURNS = ["kept", "narrowest"]
 RANGE = {"c_range": (0.1, 5)}
 NASH_VI = {"c_b": (0.1, 3), **RANGE, "c_gamma": (0.01, 1), "returns": RETURNS}
 SPACES = {

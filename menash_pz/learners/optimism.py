@@ -1,6 +1,6 @@
 """The state of any learner that plays an equilibrium of optimistic Q-values.
 
-That is Q and V for every side, the start states seen, and Theorem 2's narrowest-bounds policy.
+That is Q and V for every side, and the start states seen.
 """
 
 from typing import Any, NamedTuple
@@ -9,13 +9,13 @@ import numpy as np
 
 from menash_envs.checks import Floats, Ints
 from menash_pz.compiled import inline
-from menash_pz.equilibrium.joint_actions import copy_into, expected
+from menash_pz.equilibrium.joint_actions import expected
 from menash_pz.equilibrium.solver import best_deviation, equilibrate
+from menash_pz.learners.outputs import before_solving
 from menash_pz.learners.protocol import Bounds, Episode
 from menash_pz.learners.sides import Sides, end_value, in_user_units
 from menash_pz.learners.tabular import NO_ROW, Rows
 
-OUTPUTS = ("last", "narrowest")
 LAZINESS = 0.05  # see `improve_policy`
 ROUNDING = 1e-9  # a gain below this share of the return's range is no reason to solve again
 
@@ -30,15 +30,6 @@ class Values(NamedTuple):
     num_start_rows: Ints
 
 
-class Narrowest(NamedTuple):
-    """A copy-on-write snapshot of the policy: a row is saved when it first changes afterwards."""
-
-    taken_at: Ints  # (1,) after this many episodes
-    start_values: Floats  # (sides,) at that time
-    changed_at: Ints  # (rows,) the episode, from 1, in which each row's policy last changed
-    saved: Floats  # (rows, joint actions), or (rows, 0) if no snapshot is wanted
-
-
 def new_values(rows: Rows, sides: Sides) -> Values:
     capacity, size = rows.policy.shape
     return Values(
@@ -49,14 +40,6 @@ def new_values(rows: Rows, sides: Sides) -> Values:
         np.zeros(capacity, np.int64),
         np.zeros(capacity, np.int64),
         np.zeros(1, np.int64),
-    )
-
-
-def new_narrowest(rows: Rows, sides: Sides, output: str) -> Narrowest:
-    capacity, size = rows.policy.shape
-    saved = np.zeros((capacity, size if output == "narrowest" else 0))
-    return Narrowest(
-        np.zeros(1, np.int64), sides.cap[0].copy(), np.zeros(capacity, np.int64), saved
     )
 
 
@@ -76,12 +59,10 @@ def onward(sides: Sides, table: Floats, step: int, successor: int, side: int) ->
 @inline
 def solve_row(tables: Any, row: int) -> None:
     """pi(s) <- an equilibrium of the players' optimistic Q(s)."""
-    narrowest, policy = tables.narrowest, tables.rows.policy[row]
-    if narrowest.saved.shape[1] > 0:
-        if narrowest.changed_at[row] <= narrowest.taken_at[0]:
-            copy_into(narrowest.saved[row], policy)
-        narrowest.changed_at[row] = tables.values.episodes[0] + 1
-    equilibrate(tables.solver, tables.values.q[row], tables.rows.legal[row], policy)
+    before_solving(tables, row)
+    equilibrate(
+        tables.solver, tables.values.q[row], tables.rows.legal[row], tables.rows.policy[row]
+    )
 
 
 @inline
@@ -126,21 +107,21 @@ def improve_policy(tables: Any, row: int, laziness: float) -> None:
 
 @inline
 def finish_episode(tables: Any, episode: Episode) -> None:
-    values, narrowest, first = tables.values, tables.narrowest, episode.rows[0]
+    values, output, first = tables.values, tables.output, episode.rows[0]
     if values.starts[first] == 0:
         values.start_rows[values.num_start_rows[0]] = first
         values.num_start_rows[0] += 1
     values.starts[first] += 1
     values.episodes[0] += 1
-    if narrowest.saved.shape[1] > 0:
+    if output.saved.shape[1] > 0:
         width, best, pairs = -np.inf, -np.inf, tables.sides.pairs
         for pair in range(pairs):
             width = max(width, _start_value(values, pair) + _start_value(values, pair + pairs))
-            best = max(best, narrowest.start_values[pair] + narrowest.start_values[pair + pairs])
+            best = max(best, output.start_values[pair] + output.start_values[pair + pairs])
         if width <= best:
-            narrowest.taken_at[0] = values.episodes[0]
+            output.taken_at[0] = values.episodes[0]
             for side in range(2 * pairs):
-                narrowest.start_values[side] = _start_value(values, side)
+                output.start_values[side] = _start_value(values, side)
 
 
 @inline
@@ -154,18 +135,8 @@ def _start_value(values: Values, side: int) -> float:
 
 
 def start_bounds(tables: Any) -> Bounds:
-    values, narrowest = tables.values, tables.narrowest
-    if narrowest.saved.shape[1] > 0 or values.episodes[0] == 0:
-        return in_user_units(tables.sides, narrowest.start_values)
+    values, output = tables.values, tables.output
+    if output.saved.shape[1] > 0 or values.episodes[0] == 0:
+        return in_user_units(tables.sides, output.start_values)
     rows = values.start_rows[: values.num_start_rows[0]]
     return in_user_units(tables.sides, values.starts[rows] @ values.v[rows] / values.episodes[0])
-
-
-def chosen_policy(tables: Any) -> Floats:
-    """The last policy, or the narrowest if that was asked for."""
-    size, narrowest = tables.rows.size[0], tables.narrowest
-    policy: Floats = tables.rows.policy[:size].copy()
-    if narrowest.saved.shape[1] > 0:
-        changed = narrowest.changed_at[:size] > narrowest.taken_at[0]
-        policy[changed] = narrowest.saved[:size][changed]
-    return policy

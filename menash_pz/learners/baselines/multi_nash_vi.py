@@ -7,7 +7,9 @@ from typing import NamedTuple
 from menash_envs.checks import one_of
 from menash_pz.equilibrium.stage_games import SOLVERS
 from menash_pz.learners.baselines.planning import Planner, PlanningTables, bonus
-from menash_pz.learners.optimism import OUTPUTS
+from menash_pz.learners.outputs import (
+    OUTPUTS,
+)
 from menash_pz.learners.tabular import Rows
 
 
@@ -22,7 +24,7 @@ class MultiNashVI(Planner):
 
     Attributes:
         equilibrium: "cce", "ce" or "nash".
-        returns: the "narrowest" policy, as in the paper, or the "last".
+        returns: the "narrowest" policy, as in the paper, the "last", or the "kept" marginals.
     """
 
     c_b: float = 0.1

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from menash_envs.checks import one_of
 from menash_pz.learners.baselines.planning import Planner, PlanningTables, bonus
-from menash_pz.learners.optimism import OUTPUTS
+from menash_pz.learners.outputs import (
+    OUTPUTS,
+)
 from menash_pz.learners.tabular import Rows
 
 HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both bonuses
@@ -26,7 +28,7 @@ class NashVI(Planner):
     Attributes:
         bonus: "bernstein" or "hoeffding".
         c_b, c_range, c_gamma: the constants of beta's two terms, and of gamma.
-        returns: the "narrowest" policy, as in the paper, or the "last".
+        returns: the "narrowest" policy, as in the paper, the "last", or the "kept" marginals.
     """
 
     c_b: float = 1.0

@@ -22,7 +22,11 @@ from menash_pz.learners.baselines.averaging import (
     new_average,
 )
 from menash_pz.learners.moments import learning_rate
-from menash_pz.learners.optimism import Narrowest, Values, improve_policy, onward, set_q
+from menash_pz.learners.optimism import Values, improve_policy, onward, set_q
+from menash_pz.learners.outputs import (
+    Output,
+    new_output,
+)
 from menash_pz.learners.protocol import Bounds, Episode
 from menash_pz.learners.second_chance import (
     SecondChance,
@@ -46,7 +50,7 @@ class OptimisticQTables(NamedTuple):
     solver: CCESolver
     settings: QConstants
     values: Values
-    narrowest: Narrowest
+    output: Output
     average: Average
     second_chance: SecondChance
     visits: Ints  # (rows, joint actions)
@@ -75,7 +79,7 @@ class OptimisticNashQ(TabularLearner):
             cce_solver(self.setting.action_counts),
             QConstants(self.c_b, self.lag),
             optimism.new_values(rows, sides),
-            optimism.new_narrowest(rows, sides, AVERAGED),
+            new_output(rows, sides, AVERAGED),
             new_average(rows, AVERAGED),
             new_second_chance(rows, sides, Weights(), self.c_range),
             np.zeros(rows.policy.shape, np.int64),

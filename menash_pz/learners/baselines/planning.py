@@ -22,8 +22,14 @@ from menash_pz.learners.baselines.model import (
     queue_rows,
     record,
 )
-from menash_pz.learners.optimism import Narrowest, Values, improve_policy, set_q
-from menash_pz.learners.protocol import Bounds, Episode
+from menash_pz.learners.optimism import Values, improve_policy, set_q
+from menash_pz.learners.outputs import (
+    Output,
+    chosen_policy,
+    new_output,
+    output_for,
+)
+from menash_pz.learners.protocol import Bounds, Episode, Setting
 from menash_pz.learners.second_chance import (
     SecondChance,
     Weights,
@@ -41,7 +47,7 @@ class PlanningTables(NamedTuple):
     solver: Any
     settings: Any  # has `replan`; its class chooses the `bonus`
     values: Values
-    narrowest: Narrowest
+    output: Output
     model: Model
     average: Average
     second_chance: SecondChance
@@ -65,6 +71,10 @@ class Planner(ModelBased):
     def __post_init__(self) -> None:
         self.check_numbers("c_b", "c_range", "replan")
 
+    def start(self, setting: Setting) -> None:
+        self.output_label = output_for(self.output_label, setting.zero_sum)
+        super().start(setting)
+
     def planning_tables(self, rows: Rows, equilibrium: str, settings: Any) -> PlanningTables:
         sides = make_sides(self.setting, self.zero_sum_only)
         return PlanningTables(
@@ -73,7 +83,7 @@ class Planner(ModelBased):
             make_solver(equilibrium, self.setting.action_counts),
             settings,
             optimism.new_values(rows, sides),
-            optimism.new_narrowest(rows, sides, self.output_label),
+            new_output(rows, sides, self.output_label),
             self.new_model(rows, sides),
             new_average(rows, self.output_label),
             new_second_chance(rows, sides, Weights(), self.c_range),
@@ -84,7 +94,7 @@ class Planner(ModelBased):
         return optimism.start_bounds(self.tables)
 
     def output_table(self) -> Floats:
-        return averaged(self.tables.average, optimism.chosen_policy(self.tables))
+        return averaged(self.tables.average, chosen_policy(self.tables))
 
 
 is_full.register(PlanningTables, needs_slots)

@@ -21,10 +21,10 @@ from menash_pz.learners.baselines.bandits import (
     open_bandits,
     visit,
 )
+from menash_pz.learners.outputs import independent_play
 from menash_pz.learners.protocol import Episode, Setting
 from menash_pz.learners.sides import Sides, make_sides
 from menash_pz.learners.tabular import Rows, learn, open_row
-from menash_pz.policy import product
 
 
 class VTables(NamedTuple):
@@ -60,9 +60,7 @@ class VLearning(BanditLearner):
     def output_table(self) -> Floats:
         if not self.setting.zero_sum:
             return super().output_table()
-        kept, counts = self.tables.kept[: self.size], self.setting.action_counts
-        joint = product([kept[:, player, :count] for player, count in enumerate(counts)])
-        return joint.reshape(self.size, self.setting.num_joint_actions)
+        return independent_play(self.tables.kept[: self.size], self.setting.action_counts)
 
 
 @open_row.register(VTables)

@@ -15,12 +15,15 @@ from menash_pz.compiled import inline
 from menash_pz.equilibrium.joint_actions import best_response, set_marginal
 from menash_pz.learners.me_nash.reference import cell_type
 from menash_pz.learners.optimism import (
-    Narrowest,
     Values,
     improve_policy,
     onward,
     set_q,
     start_at_caps,
+)
+from menash_pz.learners.outputs import (
+    Output,
+    independent_play,
 )
 from menash_pz.learners.protocol import Bounds, Episode
 from menash_pz.learners.sides import Sides, in_user_units, side_reward
@@ -51,7 +54,7 @@ class CertifiedTables(NamedTuple):
     solver: Any
     settings: Confidence
     values: Values
-    narrowest: Narrowest
+    output: Output
     certificate: Certificate
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
 
@@ -66,8 +69,9 @@ def certified_bounds(tables: CertifiedTables) -> Bounds:
 
 
 def kept_policy(tables: CertifiedTables) -> Floats:
-    (a, b), kept = tables.rows.space.counts, tables.certificate.kept[: tables.rows.size[0]]
-    return (kept[:, 0, :a, None] * kept[:, 1, None, :b]).reshape(len(kept), a * b)
+    return independent_play(
+        tables.certificate.kept[: tables.rows.size[0]], tables.rows.space.counts.tolist()
+    )
 
 
 @open_row.register(CertifiedTables)

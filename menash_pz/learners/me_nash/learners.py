@@ -11,7 +11,13 @@ from menash_pz.equilibrium.stage_games import SOLVERS, make_solver
 from menash_pz.learners import optimism
 from menash_pz.learners.me_nash import certified, paper, practical
 from menash_pz.learners.me_nash.reference import new_references
-from menash_pz.learners.protocol import Bounds
+from menash_pz.learners.outputs import (
+    OUTPUTS,
+    chosen_policy,
+    new_output,
+    output_for,
+)
+from menash_pz.learners.protocol import Bounds, Setting
 from menash_pz.learners.second_chance import new_second_chance
 from menash_pz.learners.sides import make_sides, unit_interval_sides
 from menash_pz.learners.tabular import Rows, TabularLearner
@@ -30,7 +36,8 @@ class MultiMENashQL(TabularLearner):
         c_b: multiplies the preset's bonus. Below 1 it voids the certificate.
         delta: the probability of failure. A smaller one makes bonuses larger.
         equilibrium: "cce", "ce" or "nash", of each state's optimistic values.
-        returns: the "last" policy, or the one whose bounds were "narrowest" (Theorem 2).
+        returns: "kept", "last" or "narrowest" (see `outputs`). By default `paper` returns the last
+            policy, and the others their kept marginals if the game is zero-sum.
         budget: the planned episodes, for T in the logarithm of `paper`.
         share_steps: let each transition teach every step. The rules must not depend on the step.
     """
@@ -39,7 +46,7 @@ class MultiMENashQL(TabularLearner):
     c_b: float = 1.0
     delta: float = DEFAULT_DELTA
     equilibrium: str = "cce"
-    returns: str = "last"
+    returns: str | None = None
     budget: int = 1_000_000
     share_steps: bool = False
 
@@ -48,7 +55,11 @@ class MultiMENashQL(TabularLearner):
     def __post_init__(self) -> None:
         one_of("preset", self.preset, PRESETS)
         one_of("equilibrium", self.equilibrium, SOLVERS)
-        one_of("value of returns", self.returns, optimism.OUTPUTS)
+        if self.returns is None:
+            self.returns = "last" if self.preset == "paper" else "kept"
+        one_of("value of returns", self.returns, OUTPUTS)
+        if self.preset == "certified" and self.returns == "last":
+            raise InputError("The certificate covers the kept marginals; leave out returns.")
         self.check_numbers("c_b", "delta")
         if not 0 < self.delta < 1:
             raise InputError(f"delta must lie strictly between 0 and 1, not {self.delta:g}.")
@@ -62,16 +73,19 @@ class MultiMENashQL(TabularLearner):
                 "practical preset here."
             )
         self.certified = self.preset == "certified" and self.c_b >= 1
-        self.output_label = "narrowest" if self.preset == "certified" else self.returns
+
+    def start(self, setting: Setting) -> None:
+        self.output_label = output_for(str(self.returns), setting.zero_sum)
+        super().start(setting)
 
     def allocate(self, rows: Rows) -> Any:
         setting = self.setting
         sides_of = unit_interval_sides if self.preset == "paper" else make_sides
         sides = sides_of(setting, self.zero_sum_only)
         shared = rows, sides, make_solver(self.equilibrium, setting.action_counts)
-        # A certified bound only falls, so its last policy is its narrowest and needs no snapshot.
-        snapshot = "last" if self.preset == "certified" else self.returns
-        values = optimism.new_values(rows, sides), optimism.new_narrowest(rows, sides, snapshot)
+        # A certificate keeps its own marginals. Its bounds only narrow, so they are the narrowest.
+        kind = "last" if self.preset == "certified" else self.output_label
+        values = optimism.new_values(rows, sides), new_output(rows, sides, kind)
         shape = (*rows.policy.shape, 2 * sides.pairs)
 
         if self.preset == "certified":
@@ -104,7 +118,7 @@ class MultiMENashQL(TabularLearner):
     def output_table(self) -> Floats:
         if self.preset == "certified":
             return certified.kept_policy(self.tables)
-        return optimism.chosen_policy(self.tables)
+        return chosen_policy(self.tables)
 
     def _constants(self) -> paper.Constants:
         setting = self.setting

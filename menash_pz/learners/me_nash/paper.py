@@ -20,7 +20,10 @@ from menash_pz.learners.me_nash.reference import (
     update_moments,
     update_references,
 )
-from menash_pz.learners.optimism import Narrowest, Values, finish_episode, onward, solve_row
+from menash_pz.learners.optimism import Values, finish_episode, onward, solve_row
+from menash_pz.learners.outputs import (
+    Output,
+)
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.sides import Sides, side_reward
 from menash_pz.learners.tabular import Rows, learn, next_row, open_row
@@ -40,7 +43,7 @@ class PaperTables(NamedTuple):
     solver: Any
     settings: Constants
     values: Values
-    narrowest: Narrowest
+    output: Output
     references: References
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
 

@@ -22,12 +22,14 @@ from menash_pz.learners.me_nash.reference import (
 from menash_pz.learners.moments import learning_rate, running_moments
 from menash_pz.learners.optimism import (
     LAZINESS,
-    Narrowest,
     Values,
     finish_episode,
     improve_policy,
     onward,
     set_q,
+)
+from menash_pz.learners.outputs import (
+    Output,
 )
 from menash_pz.learners.protocol import Episode
 from menash_pz.learners.second_chance import SecondChance, Weights, count_visit, note_surprise
@@ -57,7 +59,7 @@ class PracticalTables(NamedTuple):
     solver: Any
     settings: Calibration
     values: Values
-    narrowest: Narrowest
+    output: Output
     references: References
     cells: NDArray[Any]  # (rows, joint actions, sides) of CELL
     second_chance: SecondChance
