@@ -103,6 +103,9 @@ class Arena:
 
     def step(self, joint: int) -> tuple[list[float], bool]:
         """Play a joint action. Returns the rewards, and whether the episode is over."""
+        if self.is_plain:  # all agents act and end together, so there is nothing to sort out
+            self.observations, rewards, _, _, self.infos = self.env.step(self.actions[joint])
+            return [*rewards.values()], not self.env.agents
         actions, present = self.actions[joint], self.env.agents
         if len(present) == len(actions):
             actions = actions.copy()

@@ -119,10 +119,15 @@ def _named_kernel(function: Any, kind: str) -> Any:
     return kernel(twin)
 
 
-def compile_call(function: Any, *arguments: Any) -> None:
-    """Get a kernel ready for such arguments, without running it."""
-    if not numba.config.DISABLE_JIT:
-        function.compile(tuple(map(numba.typeof, arguments)))
+def compile_call(function: Any, *arguments: Any) -> Any:
+    """Get a kernel ready for such arguments, without running it.
+
+    What it returns skips numba's check of the types, which is slow for tables. It must be called
+    with exactly these types.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return function.compile(tuple(map(numba.typeof, arguments)))
 
 
 class _CompilingNotice(event.Listener):  # type: ignore[misc]

@@ -17,7 +17,9 @@ def state_key(state: Any) -> int:
     Equal values get equal keys whatever holds them: `(1, 2)`, `[1.0, 2.0]` and an array agree.
     Stored policies hold these keys, so the encoding must not change.
     """
-    plain = int(state) if type(state) is np.int64 else _plain(state)
+    if type(state) is np.int64 and (index := int(state)) >= 0:
+        return index
+    plain = _plain(state)
     if type(plain) is int and 0 <= plain < 2**63:
         return plain
     digest = hashlib.blake2b(ascii(plain).encode(), digest_size=8).digest()

@@ -23,9 +23,9 @@ SURPRISE_RATE = 0.002
 
 
 class Weights(NamedTuple):
-    floor: float = 0.0087
-    growth: float = 0.00034
-    doubt: float = 260.0
+    floor: float = 0.012
+    growth: float = 0.00095
+    doubt: float = 69.0
 
 
 class SecondChance(NamedTuple):

@@ -8,7 +8,8 @@ with `open_row` and `is_full` if it needs them.
 import dataclasses
 import sys
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,11 @@ def _learn_entry(tables: Any, rows: Ints, actions: Ints, rewards: Floats) -> Non
     learn(tables, Episode(rows, actions, rewards))
 
 
+class Kernels(NamedTuple):
+    add_row: Callable[..., None]
+    learn: Callable[..., None]
+
+
 @dataclasses.dataclass(eq=False)
 class TabularLearner(Learner):
     """A subclass is a dataclass whose fields are its options."""
@@ -96,12 +102,10 @@ class TabularLearner(Learner):
         self.setting = setting
         self.memory_limit = self.row_limit = sys.maxsize  # the controller sets both
         self.tables = self.allocate(self._new_rows(0))
-        self._add_row = kernel_for(_add_row_entry, self.tables)
-        self._learn = kernel_for(_learn_entry, self.tables)
 
     def add_row(self, row: int, step: int, legal: Bools) -> None:
         self.reserve(row + 1)
-        self._add_row(self.tables, step, legal)
+        self.kernels.add_row(self.tables, step, np.ascontiguousarray(legal, np.bool_))
 
     def explore(self, row: int) -> Floats:
         policy: Floats = self.tables.rows.policy[row]
@@ -110,17 +114,22 @@ class TabularLearner(Learner):
     def learn(self, episode: Episode) -> None:
         if is_full(self.tables):
             self.widen()
-        self._learn(self.tables, *episode)
+        rows, actions = (np.ascontiguousarray(part, np.int64) for part in episode[:2])
+        rewards = np.ascontiguousarray(episode.rewards, np.float64)
+        self.kernels.learn(self.tables, rows, actions, rewards)
 
     def output(self, row: int) -> Floats:
         joint: Floats = self.output_table()[row]
         return joint
 
-    def compile(self) -> None:
-        """Compile, or load from the cache, what the PettingZoo loop calls."""
-        rows, arrays = self.tables.rows, (np.zeros(1, np.int64),) * 2
-        compile_call(self._learn, self.tables, *arrays, np.zeros((1, 1)))
-        compile_call(self._add_row, self.tables, 0, np.zeros(rows.legal.shape[1:], np.bool_))
+    @cached_property
+    def kernels(self) -> Kernels:
+        """What the PettingZoo loop calls. The first use compiles it, or loads it from the cache."""
+        tables, ints, legal = self.tables, np.zeros(1, np.int64), np.zeros((1, 1), np.bool_)
+        return Kernels(
+            compile_call(kernel_for(_add_row_entry, tables), tables, 0, legal),
+            compile_call(kernel_for(_learn_entry, tables), tables, ints, ints, np.zeros((1, 1))),
+        )
 
     @property
     def size(self) -> int:

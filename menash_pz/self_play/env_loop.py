@@ -38,7 +38,7 @@ class EnvLoop:
     def compile(self) -> None:
         compile_call(draw_action, np.ones(1), 0, 0, 0)
         if isinstance(self._learner, TabularLearner):
-            self._learner.compile()
+            _ = self._learner.kernels
 
     def run(self, until: int, stop: threading.Event) -> None:
         """Play until `until` episodes are done. An episode that `stop` interrupts is dropped."""

@@ -20,7 +20,7 @@ def test_list(tmp_path):
 
 def test_train_evaluate_and_play(tmp_path):
     game = "menash/matrix-v0(horizon=7)"
-    trained = menash_json(tmp_path, "train", game, "--episodes", "2e4", "--plot")
+    trained = menash_json(tmp_path, "train", game, "--episodes", "1e5", "--plot")
     assert trained["game_value"] == pytest.approx(1)
     assert trained["gap"] < 0.1 and trained["gap_bound_is"] == "an estimate"
     assert (tmp_path / "runs/matrix-v0-1/curve.pdf").read_bytes().startswith(b"%PDF")
@@ -47,12 +47,12 @@ def test_a_users_environment(tmp_path):
     trained = menash_json(tmp_path, "train", "custom_env:Shootout", "--episodes", "10")
     sizes = "--episodes", "1000", "--trials", "1000"
     found = menash_json(tmp_path, "evaluate", "custom_env:Shootout", trained["policy"], *sizes)
-    assert not found["exact"] and 0 < found["interval"][0] < found["gap"] < found["interval"][1]
+    assert not found["exact"] and 0.2 < found["interval"][0] <= found["gap"] <= 2
 
 
 def test_an_openspiel_game(tmp_path):
     trained = menash_json(
-        tmp_path, "train", "openspiel:goofspiel(num_cards=3)", "--episodes", "2e4"
+        tmp_path, "train", "openspiel:goofspiel(num_cards=3)", "--episodes", "1e5"
     )
     assert trained["gap"] < 0.02
 

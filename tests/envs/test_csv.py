@@ -101,6 +101,8 @@ def test_steps_starts_and_reordered_players(tmp_path):
         (OUTCOMES.replace("kick,right,right,end,1,-1\n", ""), "no row for the actions"),
         (OUTCOMES.replace("probability", "probabilty"), "Did you mean 'probability'"),
         (OUTCOMES.replace("wait,end", "wait,kick"), "horizon"),
+        (OUTCOMES.replace("kick,right,right", "Kick,right,right"), "Row 6, column 1.*letter case"),
+        (MATRIX + "Total,1,-0.5", "an action or a sum"),
         ("", "empty"),
     ],
 )

@@ -42,6 +42,8 @@ def outcome_game(rows: list[list[Cell]], horizon: int | None, name: str) -> Mark
     lines = _lines(rows[0], rows[1:])
     numbers = (cell for line in lines for cell in (*line.rewards, line.probability, line.start))
     check_decimal_marks(cell for cell in numbers if cell)
+    for column in zip(*((line.state, *line.actions) for line in lines)):
+        _check_spelling(column)
     steps = [_step(line) for line in lines]
     first_step, has_steps = min(steps), lines[0].step is not None
     table: dict[Node, dict[tuple[str, ...], list[Line]]] = {}
@@ -127,6 +129,17 @@ def _player_columns(names: list[str], kind: str) -> dict[str, int]:
     if all(re.search(r"\d", player) for player in columns):
         return dict(sorted(columns.items(), key=lambda item: int(re.sub(r"\D", "", item[0]))))
     return columns
+
+
+def _check_spelling(column: tuple[Cell, ...]) -> None:
+    first_seen: dict[str, Cell] = {}
+    for cell in column:
+        first = first_seen.setdefault(cell.text.casefold(), cell)
+        if first.text != cell.text:
+            raise cell.error(
+                f"{cell.text!r} differs only in letter case from {first.text!r} in row "
+                f"{first.row}. Spell them alike, or rename one."
+            )
 
 
 def _step(line: Line) -> int:

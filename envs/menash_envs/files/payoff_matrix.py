@@ -98,4 +98,6 @@ def _names(labels: list[Cell], count: int) -> list[str]:
             raise cell.error(
                 f"the label {cell.text!r} is empty or repeated; name each action once."
             )
+    if len(labels) > 1 and names[-1].casefold().rstrip(":") in ("total", "totals", "sum"):
+        raise labels[-1].error(f"{names[-1]!r} may be an action or a sum; rename it, or delete it.")
     return names or [str(action) for action in range(count)]
