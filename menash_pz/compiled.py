@@ -30,7 +30,8 @@ def _cache_folder() -> str | None:
     """A folder named after all compiled source: numba itself checks only the caller's file."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"menash_pz.compiled" in (source := path.read_bytes()):
+        source = path.read_bytes()
+        if b"menash_pz.compiled" in source or b".register(" in source:
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("menash-pz")
     folder = Path(root, digest.hexdigest()[:16])

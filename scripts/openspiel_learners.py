@@ -6,6 +6,7 @@ From this folder they also join any benchmark, as `--learner openspiel_learners:
 need the `openspiel` extra, cvxpy and nashpy. They run with OpenSpiel's default constants.
 """
 
+import functools
 import sys
 
 import numpy as np
@@ -14,7 +15,10 @@ from open_spiel.python.algorithms import tabular_multiagent_qlearner, tabular_ql
 
 import menash_pz
 from menash_pz.benchmark import Suite, run_suite
-from menash_pz.policy import product
+
+
+def product(strategies):
+    return functools.reduce(np.multiply.outer, strategies)
 
 
 class OpenSpielLearner(menash_pz.Learner):
