@@ -40,9 +40,9 @@ class IndependentTables(NamedTuple):
 class IndependentQ(EpsilonGreedy):
     """Independent Q-learning. It `returns` the "last" greedy policy, or those "averaged"."""
 
-    epsilon: float = 0.1
-    lag: float = 10.0
-    optimism: float = 1.0
+    epsilon: float = 0.18
+    lag: float = 1.6
+    optimism: float = 0.75
     returns: str = AVERAGED
 
     def __post_init__(self) -> None:

@@ -31,11 +31,11 @@ class NashVI(Planner):
         returns: the "narrowest" policy, as in the paper, the "last", or the "kept" marginals.
     """
 
-    c_b: float = 1.0
-    c_range: float = 1.0
-    c_gamma: float = 0.1
+    c_b: float = 0.67
+    c_range: float = 0.91
+    c_gamma: float = 0.15
     bonus: str = "bernstein"
-    returns: str = "last"
+    returns: str = "kept"
 
     zero_sum_only = True
 

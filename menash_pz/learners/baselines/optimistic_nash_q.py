@@ -61,9 +61,9 @@ class OptimisticQTables(NamedTuple):
 class OptimisticNashQ(TabularLearner):
     """Optimistic Nash Q-learning, for zero-sum games. The rate is (lag + 1) / (lag + t)."""
 
-    c_b: float = 0.1
-    c_range: float = 1.0
-    lag: float = 3.0
+    c_b: float = 0.003
+    c_range: float = 1.6
+    lag: float = 5.8
 
     zero_sum_only = True
     output_label = AVERAGED

@@ -42,10 +42,10 @@ class VTables(NamedTuple):
 class VLearning(BanditLearner):
     """V-learning: independent bandits on optimistic values, for any game."""
 
-    c_b: float = 0.05
-    lag: float = 3.0
-    c_eta: float = 10.0
-    c_gamma: float = 0.5
+    c_b: float = 0.84
+    lag: float = 0.47
+    c_eta: float = 4.1
+    c_gamma: float = 0.01
 
     def start(self, setting: Setting) -> None:
         self.output_label = "monotone" if setting.zero_sum else AVERAGED

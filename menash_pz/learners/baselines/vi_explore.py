@@ -50,7 +50,7 @@ class ExploreTables(NamedTuple):
 class VIExplore(ModelBased):
     """VI-Explore: reward-free exploration, then planning, for zero-sum games."""
 
-    c_b: float = 0.1
+    c_b: float = 0.26
     stint: int = 30
 
     zero_sum_only = True

@@ -16,8 +16,8 @@ from menash_pz.learners.tabular import Rows
 class VIULCB(Planner):
     """VI-ULCB: optimistic value iteration for zero-sum games, with a Nash step."""
 
-    c_b: float = 0.1
-    c_range: float = 1.0
+    c_b: float = 0.0046
+    c_range: float = 0.81
 
     zero_sum_only = True
     output_label = AVERAGED
