@@ -28,6 +28,10 @@ def rescaled(maker, factor):
     return make
 
 
+def two_digits(value):
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def report(label, maker, totals, **options):
     gaps, shares, bounds = np.zeros((3, len(SEEDS), len(totals)))
     for index, seed in enumerate(SEEDS):
@@ -41,7 +45,9 @@ def report(label, maker, totals, **options):
     kind = "certified" if result.certified else "estimate"
     for total, gap, share, bound in zip(totals, *np.median([gaps, shares, bounds], axis=1)):
         print(
-            f"| {label} | {total:,} | {gap:.2g} | {share:.2%} | {bound:.2g} ({kind}) |", flush=True
+            f"| {label} | {total:,} | {two_digits(gap)} | {share:.2%} "
+            f"| {two_digits(bound)} ({kind}) |",
+            flush=True,
         )
 
 

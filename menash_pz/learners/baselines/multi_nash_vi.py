@@ -27,10 +27,10 @@ class MultiNashVI(Planner):
         returns: the "narrowest" policy, as in the paper, the "last", or the "kept" marginals.
     """
 
-    c_b: float = 0.0037
-    c_range: float = 4.5
+    c_b: float = 0.023
+    c_range: float = 1.0
     equilibrium: str = "cce"
-    returns: str = "kept"
+    returns: str = "narrowest"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,9 +11,9 @@ from menash_pz.learners.tabular import Rows
 class NashQ(JointQ):
     """Nash-Q: epsilon-greedy Q-learning for general-sum games."""
 
-    epsilon: float = 0.35
-    lag: float = 2.9
-    optimism: float = 0.75
+    epsilon: float = 0.31
+    lag: float = 4.2
+    optimism: float = 1.0
 
     def allocate(self, rows: Rows) -> JointQTables:
         return self.joint_tables(rows, nash_solver(self.setting.action_counts))
