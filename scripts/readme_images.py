@@ -21,7 +21,7 @@ results = load_results(folder)
 shown = [run for run in results.runs if run.game in GAMES and run.learner in LEARNERS]
 draw_curves(dataclasses.replace(results, runs=shown), "episodes", folder / "headline")
 images.mkdir(exist_ok=True)
-for name in ("headline", "gap_by_episodes", "gap_by_seconds", "cross_play"):
+for name in ("headline", "gap_by_episodes", "gap_by_seconds"):
     shutil.copy(folder / f"{name}.png", images)
 
 trained = results.groups()["soccer"]["me-nash-ql"][0].policy
