@@ -1,4 +1,4 @@
-"""How far the defaults converge: the median exact gap over three seeds, on games never tuned on.
+"""How far the defaults converge: the median exact gap over three seeds.
 
 python scripts/convergence.py
 """
@@ -66,5 +66,6 @@ if __name__ == "__main__":
     report("general-sum, 2 players", seeded("random_general_sum"), [10**5])
     report("general-sum, 3 players", seeded("random_general_sum", players=3), [10**5])
     report("soccer, H=10", fixed(make_game("soccer")), [2 * 10**6, 10**7])
+    report("goofspiel, 4 cards", fixed(from_openspiel("goofspiel(num_cards=4)")), [10**5, 10**7])
     report("oshi-zumo", fixed(make_game("oshi_zumo")), [10**5])
     report("OpenSpiel's pig, to 10", fixed(from_openspiel("pig(winscore=10,horizon=20)")), [10**6])

@@ -6,7 +6,8 @@ With n visits to a cell and N to its state, it is
 
 where `range` is that of the remaining return, and `surprise` is the usual amount by which a target
 at this step exceeds its cell's mean. A few samples say little of a cell's own variance, so this
-borrows it from the other cells. It is brought up to date whenever N doubles.
+borrows it from the other cells. It is taken at its peak, since play may settle on cells with no
+noise while the buried ones have plenty. The bonus is brought up to date whenever N doubles.
 """
 
 from math import sqrt
@@ -32,13 +33,14 @@ class SecondChance(NamedTuple):
     settings: Weights
     visits: Ints  # (rows,) N
     weight: Floats  # (rows,) the bonus, times n / range
-    squared_surprise: Floats  # (H,)
+    squared_surprise: Floats  # (H,) a running mean
+    peak: Floats  # (H,) its highest value
 
 
 def new_second_chance(rows: Rows, sides: Sides, weights: Weights, scale: float) -> SecondChance:
     scaled = weights._replace(floor=weights.floor * scale, growth=weights.growth * scale)
     capacity = len(rows.step)
-    arrays = np.zeros(capacity), np.zeros(len(sides.cap))
+    arrays = np.zeros(capacity), np.zeros(len(sides.cap)), np.zeros(len(sides.cap))
     return SecondChance(scaled, np.zeros(capacity, np.int64), *arrays)
 
 
@@ -47,6 +49,7 @@ def note_surprise(chance: SecondChance, step: int, target: float, mean: float) -
     """Only upwards, since targets also fall as optimism fades."""
     squared = max(target - mean, 0.0) ** 2
     chance.squared_surprise[step] += SURPRISE_RATE * (squared - chance.squared_surprise[step])
+    chance.peak[step] = max(chance.peak[step], chance.squared_surprise[step])
 
 
 @inline
@@ -56,6 +59,6 @@ def count_visit(chance: SecondChance, sides: Sides, step: int, row: int) -> bool
     visits, (floor, growth, doubt) = chance.visits[row], chance.settings
     if visits & (visits - 1):
         return False
-    surprise = sqrt(chance.squared_surprise[step]) / max(max(sides.span[step]), 1e-300)
+    surprise = sqrt(chance.peak[step]) / max(max(sides.span[step]), 1e-300)
     chance.weight[row] = (floor + growth * sqrt(visits)) * (1 + doubt * surprise)
     return True

@@ -3,7 +3,7 @@ import pytest
 from calibrate import coin_rewards
 from convergence import rescaled, seeded
 
-from menash_envs import InputError, make_game
+from menash_envs import InputError, from_openspiel, make_game
 from menash_pz import SelfPlay, evaluate
 from tests.games import awkward_game, share_of_uniform
 
@@ -30,6 +30,12 @@ def test_it_converges(make, share):
         policy = SelfPlay(game, seed=seed).train(100_000, record=False).policy
         shares.append(share_of_uniform(game, policy))
     assert np.median(shares) <= share
+
+
+def test_no_plateau_where_only_abandoned_moves_are_noisy():
+    game = from_openspiel("goofspiel(num_cards=4)")
+    gaps = [SelfPlay(game, seed=seed).train(2_000_000).gap for seed in (11, 12, 13)]
+    assert np.median(gaps) < 0.004
 
 
 def test_soccer_converges():
