@@ -2,7 +2,8 @@
 
     python scripts/benchmark_speed.py
 
-Run it on an idle machine. Short measurements are the best of several.
+Run it on an idle machine. Short measurements are the best of several. Where the margin is small,
+they take turns with their yardstick, so that a slow spell of the machine affects both.
 """
 
 import os
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -35,6 +37,11 @@ def best_time(function, repeats=3):
         function()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def in_turns(*measures, repeats=7):
+    """The lowest figure from each measure."""
+    return np.min([[measure() for measure in measures] for _ in range(repeats)], axis=0)
 
 
 def row(work, ours, beside, theirs, target, is_speedup=True):
@@ -111,8 +118,11 @@ def pettingzoo_loop(soccer, episodes=20_000):
                 steps += 1
         return steps
 
-    theirs = best_time(step_alone) / step_alone()
-    ours = training(soccer, episodes, compiled=False)[0]
+    steps = step_alone()
+    ours, theirs = in_turns(
+        lambda: training(soccer, episodes, repeats=1, compiled=False)[0],
+        lambda: best_time(step_alone, 1) / steps,
+    )
     row("A step through PettingZoo", ours, "the environment alone", theirs, 2, False)
 
 
@@ -140,14 +150,18 @@ def solving(soccer):
 
 
 def scaling():
-    def measure(states, episodes):
-        return training(make_game("random_zero_sum", states=states, seed=1), episodes, repeats=2)
+    def measure(episodes=10**6, **sizes):
+        return partial(training, make_game("random_zero_sum", seed=1, **sizes), episodes, repeats=1)
 
-    usual, memory = measure(10, 10**6)
-    for what, sizes in (("states", (100, 10**6)), ("episodes", (10, 10**7))):
-        seconds, held = measure(*sizes)
+    larger = {
+        "states, each a successor": measure(states=100),
+        "states, still 10 successors": measure(states=100, branching=10),
+        "episodes": measure(episodes=10**7),
+    }
+    (usual, memory), *others = in_turns(measure(), *larger.values(), repeats=5)
+    for what, (seconds, held) in zip(larger, others):
         work = f"A step with ten times the {what} ({held / memory:.2f} times the memory)"
-        row(work, seconds, "S=10, 10^6 episodes", usual, 2, False)
+        row(work, seconds, "S=10, 10⁶ episodes", usual, 2, False)
 
 
 def start_up():

@@ -1,4 +1,7 @@
-"""Episodes from a game's tables, in compiled code. It draws exactly what `MarkovGameEnv` draws."""
+"""Episodes from a game's tables, in compiled code. It draws exactly what `MarkovGameEnv` draws.
+
+A dense game outgrows the processor's cache, so a draw is laid out to wait for memory only once.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,20 +17,34 @@ from menash_pz.learners.protocol import Episode
 from menash_pz.learners.tabular import NO_ROW, TabularLearner, add_row, is_full, learn
 from menash_pz.sampling import Seeds, draw_action, episode_seed, uniform
 
+OUTCOME = np.dtype([("cumulative", np.float64), ("state", np.int32)])
+LONGEST_WALK = 24
+
 
 class Dynamics(NamedTuple):
-    start_states: Ints
-    start_cumulative: Floats
+    starts: NDArray[Any]  # of OUTCOME
     offsets: Ints
-    cumulative: Floats
-    next_state: NDArray[np.int32]
+    outcomes: NDArray[Any]  # of OUTCOME
     rewards: Floats
+    pays_by_cell: bool  # whether `rewards` has a line for each cell, or for each outcome
     legal: Bools
 
 
 def dynamics_of(game: MarkovGame) -> Dynamics:
     offsets, next_state, _, rewards = game.transitions
-    return Dynamics(*start_table(game), offsets, game.cumulative, next_state, rewards, game.legal)
+    differs = np.append(False, (rewards[1:] != rewards[:-1]).any(axis=1))
+    differs[offsets[offsets < len(rewards)]] = False  # one cell may differ from the next
+    pays_by_cell = len(offsets) <= len(rewards) and not differs.any()
+    if pays_by_cell:
+        rewards = rewards.take(offsets[:-1], axis=0, mode="clip")  # illegal cells can come last
+    starts, outcomes = _packed(*start_table(game)), _packed(next_state, game.cumulative)
+    return Dynamics(starts, offsets, outcomes, rewards, pays_by_cell, game.legal)
+
+
+def _packed(states: NDArray[np.integer], cumulative: Floats) -> NDArray[Any]:
+    outcomes = np.empty(len(states), OUTCOME)
+    outcomes["cumulative"], outcomes["state"] = cumulative, states
+    return outcomes
 
 
 class Simulator:
@@ -69,32 +86,45 @@ class Simulator:
 
 
 @inline
-def draw_outcome(cumulative: Floats, first: int, end: int, chance: float) -> int:
-    """The first of the outcomes whose cumulative probability exceeds `chance`, else the last."""
+def draw_outcome(outcomes: NDArray[Any], first: int, end: int, chance: float) -> int:
+    """The first of the outcomes whose cumulative probability exceeds `chance`, else the last.
+
+    Among many, it walks from where equal probabilities would put the answer, before it bisects.
+    """
+    guess = first + int(chance * (end - first))
+    for _ in range(LONGEST_WALK if end - first > LONGEST_WALK else 0):
+        if guess > first and outcomes[guess - 1].cumulative > chance:
+            end, guess = guess, guess - 1
+        elif guess < end - 1 and outcomes[guess].cumulative <= chance:
+            first = guess = guess + 1
+        else:
+            return guess
     count = end - first
     while count > 1:
         half = count // 2
-        first += half * (cumulative[first + half - 1] <= chance)
+        first += half * (outcomes[first + half - 1].cumulative <= chance)
         count -= half
     return first
 
 
 @inline
 def draw_start(dynamics: Dynamics, seed: int) -> int:
-    starts = len(dynamics.start_states)
-    state: int = dynamics.start_states[
-        draw_outcome(dynamics.start_cumulative, 0, starts, uniform(seed, 0))
-    ]
+    starts = dynamics.starts
+    state: int = starts[draw_outcome(starts, 0, len(starts), uniform(seed, 0))].state
     return state
 
 
 @inline
-def draw_step(dynamics: Dynamics, seed: int, step: int, state: int, joint: int, size: int) -> int:
-    """The outcome of playing `joint`, one of `size` joint actions."""
+def draw_step(
+    dynamics: Dynamics, seed: int, step: int, state: int, joint: int, size: int
+) -> tuple[int, Floats]:
+    """The next state and the rewards after `joint`, one of `size` joint actions."""
     layers, states = dynamics.legal.shape[:2]
     cell = (min(step, layers - 1) * states + state) * size + joint
     first, end = dynamics.offsets[cell], dynamics.offsets[cell + 1]
-    return draw_outcome(dynamics.cumulative, first, end, uniform(seed, step + 1))
+    outcome = draw_outcome(dynamics.outcomes, first, end, uniform(seed, step + 1))
+    payer = cell if dynamics.pays_by_cell else outcome
+    return dynamics.outcomes[outcome].state, dynamics.rewards[payer]
 
 
 def _simulate(
@@ -126,11 +156,11 @@ def _simulate(
                     row_of[opened, state] = add_row(tables, opened, legal)
             row = np.int64(row_of[step, state])
             joint = draw_action(rows.policy[row], seeds.actions, episode, step)
-            outcome = draw_step(dynamics, seed, step, state, joint, rows.policy.shape[1])
+            state, rewards = draw_step(dynamics, seed, step, state, joint, rows.policy.shape[1])
             buffer.rows[step], buffer.actions[step] = row, joint
-            for player, reward in enumerate(dynamics.rewards[outcome]):
+            for player, reward in enumerate(rewards):
                 buffer.rewards[step, player] = reward
-            state, step = dynamics.next_state[outcome], step + 1
+            step += 1
         learn(tables, Episode(buffer.rows[:step], buffer.actions[:step], buffer.rewards[:step]))
         progress[0] += 1
         progress[1] += step

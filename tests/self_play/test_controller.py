@@ -3,8 +3,9 @@ import pettingzoo
 import pytest
 
 import menash_pz
-from menash_envs import InputError, MarkovGameEnv, make_game
+from menash_envs import InputError, MarkovGame, MarkovGameEnv, make_game
 from menash_pz import SelfPlay
+from menash_pz.self_play.simulator import dynamics_of
 from tests.games import assert_same_result, awkward_game
 
 
@@ -37,6 +38,22 @@ def test_results_depend_on_the_seed_alone(game, options, tmp_path):
     assert_same_result(whole, split.train(367))
     assert_same_result(whole, SelfPlay.load(tmp_path / "run.npz", game).train(367))
     assert SelfPlay(game, seed=6, **options).train(700).curve != whole.curve
+
+
+@pytest.mark.parametrize("concentration", [0.02, 1.0])
+@pytest.mark.parametrize("pays_by_cell", [False, True])
+def test_both_loops_draw_alike_among_many_outcomes(concentration, pays_by_cell):
+    rng, cells, states = np.random.default_rng(0), (3, 120, 2, 2), 120
+    rewards = rng.random((*cells, 1 if pays_by_cell else states, 1)) * [1, -1]
+    game = MarkovGame.from_arrays(
+        rng.dirichlet(np.full(states, concentration), size=cells),
+        np.broadcast_to(rewards, (*cells, states, 2)),
+        rng.dirichlet(np.full(states, concentration)),
+        legal=[np.ones((3, states, 2), bool), np.broadcast_to([True, False], (3, states, 2))],
+    )
+    assert dynamics_of(game).pays_by_cell == pays_by_cell
+    runs = [SelfPlay(game, seed=1, compiled=compiled).train(1000) for compiled in (True, False)]
+    assert_same_result(*runs)
 
 
 def test_a_result_is_not_changed_by_later_training():
