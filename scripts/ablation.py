@@ -147,9 +147,14 @@ def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
+def header(*cells):
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
 def parts():
     games = {name: ([make(seed) for seed in SEEDS], n) for name, (make, n) in GAMES.items()}
-    row("", *(f"{name}, {episodes:,}" for name, (_, episodes) in games.items()))
+    header("", *(f"{name}, {episodes:,}" for name, (_, episodes) in games.items()))
     for label, switches in VARIANTS.items():
         shares = [
             [share_of_uniform(g, variant(g, **switches), s, episodes) for g, s in zip(own, SEEDS)]
@@ -189,7 +194,7 @@ def regret_slopes():
 
 
 def memory():
-    row("H", "S", "A", "B", "Bytes", "Bytes a cell")
+    header("H", "S", "A", "B", "Bytes", "Bytes a cell")
     for sizes in (
         (5, 10, 3, 3),
         (20, 10, 3, 3),

@@ -2,7 +2,8 @@
 
     python scripts/calibrate.py me-nash-ql nash-vi
 
-The games and runs use seeds from 100 up, which no reported figure uses.
+One seed can flatter a trial, so the search's winner then meets the present defaults on further
+seeds. The games and runs use seeds from 100 up, which no reported figure uses.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from menash_pz.learners.registry import learner_class
 from menash_pz.learners.second_chance import Weights
 
 TRIALS = 40  # half over the whole range, then half near the best so far
+FINAL_SEEDS = range(101, 109)
 GOOD_ENOUGH = 0.001  # of uniform play's gap; keeps one solved game from deciding the score
 
 
@@ -79,6 +81,7 @@ SPACES = {
 def make_learner(name, constants, game):
     if name != "me-nash-ql":
         return learner_class(name)(**constants)
+    constants = Weights()._asdict() | constants
     learner = learner_class(name)() if game.is_zero_sum else MultiMENashQL()
     weights = Weights(**{name: constants[name] for name in Weights._fields})
     rest = {name: value for name, value in constants.items() if name not in Weights._fields}
@@ -86,14 +89,29 @@ def make_learner(name, constants, game):
     return learner
 
 
-def shares_of_uniform(name, constants, suite):
+def make_suite(name, offset=0):
+    takes_any_game = name == "me-nash-ql" or not learner_class(name).zero_sum_only
+    suite = []
+    for maker, options, episodes in ZERO_SUM + GENERAL_SUM * takes_any_game:
+        if "seed" in options:
+            options = options | {"seed": options["seed"] + offset}
+        game = maker(**options) if callable(maker) else make_game(maker, **options)
+        suite.append((game, exploitability(game, Policy.uniform(game)), episodes))
+    return suite
+
+
+def shares_of_uniform(name, constants, suite, seed):
     """The final gap on each game, as a share of uniform play's."""
     shares = []
     for game, uniform_gap, episodes in suite:
-        run = SelfPlay(game, make_learner(name, constants, game), seed=100)
+        run = SelfPlay(game, make_learner(name, constants, game), seed=seed)
         policy = run.train(episodes, record=False).policy
         shares.append(exploitability(game, policy) / uniform_gap)
     return np.array(shares)
+
+
+def score(shares):
+    return math.exp(np.log(np.add(shares, GOOD_ENOUGH)).mean())
 
 
 def propose(rng, space, near):
@@ -109,26 +127,29 @@ def propose(rng, space, near):
     return constants
 
 
-def calibrate(name, trials):
-    takes_any_game = name == "me-nash-ql" or not learner_class(name).zero_sum_only
-    suite = []
-    for maker, options, episodes in ZERO_SUM + GENERAL_SUM * takes_any_game:
-        game = maker(**options) if callable(maker) else make_game(maker, **options)
-        suite.append((game, exploitability(game, Policy.uniform(game)), episodes))
-    rng, best, best_score = np.random.default_rng(100), None, math.inf
+def search(name, trials, seed):
+    suite, rng, best, best_score = make_suite(name), np.random.default_rng(seed), None, math.inf
     for trial in range(trials):
         constants = propose(rng, SPACES[name], best if trial >= trials / 2 else None)
-        shares = shares_of_uniform(name, constants, suite)
-        score = math.exp(np.log(shares + GOOD_ENOUGH).mean())
-        if score < best_score:
-            best, best_score = constants, score
-            print(f"{name} {score:.4f} {best} {shares.round(4).tolist()}", flush=True)
+        shares = shares_of_uniform(name, constants, suite, 100)
+        if score(shares) < best_score:
+            best, best_score = constants, score(shares)
+            print(f"{name} {best_score:.4f} {best} {shares.round(4).tolist()}", flush=True)
+    return best
+
+
+def final(name, winner):
+    suites = {seed: make_suite(name, 20 * seed) for seed in FINAL_SEEDS}
+    for constants in (winner, {}):
+        shares = [shares_of_uniform(name, constants, suite, seed) for seed, suite in suites.items()]
+        print(f"{name}, final: {score(shares):.4f} {constants or 'the defaults'}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="+", choices=SPACES)
     parser.add_argument("--trials", type=int, default=TRIALS)
+    parser.add_argument("--seed", type=int, default=100, help="of the search")
     arguments = parser.parse_args()
     for learner_name in arguments.learners:
-        calibrate(learner_name, arguments.trials)
+        final(learner_name, search(learner_name, arguments.trials, arguments.seed))

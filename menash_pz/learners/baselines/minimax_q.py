@@ -11,9 +11,9 @@ from menash_pz.learners.tabular import Rows
 class MinimaxQ(JointQ):
     """Minimax-Q: epsilon-greedy Q-learning for zero-sum games."""
 
-    epsilon: float = 0.58
-    lag: float = 2.0
-    optimism: float = 0.75
+    epsilon: float = 0.29
+    lag: float = 0.81
+    optimism: float = 0.5
 
     zero_sum_only = True
 

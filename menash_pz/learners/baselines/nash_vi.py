@@ -31,9 +31,9 @@ class NashVI(Planner):
         returns: the "narrowest" policy, as in the paper, the "last", or the "kept" marginals.
     """
 
-    c_b: float = 0.67
-    c_range: float = 0.91
-    c_gamma: float = 0.15
+    c_b: float = 0.56
+    c_range: float = 1.0
+    c_gamma: float = 0.19
     bonus: str = "bernstein"
     returns: str = "kept"
 

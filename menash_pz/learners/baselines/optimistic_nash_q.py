@@ -62,8 +62,8 @@ class OptimisticNashQ(TabularLearner):
     """Optimistic Nash Q-learning, for zero-sum games. The rate is (lag + 1) / (lag + t)."""
 
     c_b: float = 0.003
-    c_range: float = 1.6
-    lag: float = 5.8
+    c_range: float = 1.2
+    lag: float = 4.7
 
     zero_sum_only = True
     output_label = AVERAGED
