@@ -40,8 +40,8 @@ class IndependentTables(NamedTuple):
 class IndependentQ(EpsilonGreedy):
     """Independent Q-learning. It `returns` the "last" greedy policy, or those "averaged"."""
 
-    epsilon: float = 0.18
-    lag: float = 1.6
+    epsilon: float = 0.1
+    lag: float = 2.2
     optimism: float = 0.75
     returns: str = AVERAGED
 
