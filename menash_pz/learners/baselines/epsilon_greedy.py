@@ -18,7 +18,7 @@ class Exploration(NamedTuple):
 class EpsilonGreedy(TabularLearner):
     """Attributes:
     epsilon: the chance of uniform play.
-    lag: the learning rate is (lag + 1) / (lag + t).
+    lag: the learning rate is (lag + 1) / (lag + t). Joint-action learners cap it at H.
     optimism: where Q starts, from the lowest return (0) to the highest (1).
     """
 

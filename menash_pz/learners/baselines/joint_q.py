@@ -43,7 +43,7 @@ class JointQ(EpsilonGreedy):
             rows,
             sides,
             solver,
-            self.exploration(),
+            self.exploration()._replace(lag=min(self.lag, float(self.setting.horizon))),
             q=np.zeros((capacity, sides.pairs, size)),
             v=np.zeros((capacity, sides.pairs)),
             visits=np.zeros((capacity, size), np.int64),

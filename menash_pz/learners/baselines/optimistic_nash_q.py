@@ -59,7 +59,7 @@ class OptimisticQTables(NamedTuple):
 
 @dataclass(eq=False)
 class OptimisticNashQ(TabularLearner):
-    """Optimistic Nash Q-learning, for zero-sum games. The rate is (lag + 1) / (lag + t)."""
+    """Optimistic Nash Q-learning, for zero-sum games. `lag` caps H in (H + 1) / (H + t)."""
 
     c_b: float = 0.003
     c_range: float = 1.2
@@ -77,7 +77,7 @@ class OptimisticNashQ(TabularLearner):
             rows,
             sides,
             cce_solver(self.setting.action_counts),
-            QConstants(self.c_b, self.lag),
+            QConstants(self.c_b, min(self.lag, float(self.setting.horizon))),
             optimism.new_values(rows, sides),
             new_output(rows, sides, AVERAGED),
             new_average(rows, AVERAGED),

@@ -101,9 +101,10 @@ class MultiMENashQL(TabularLearner):
         # The calibration is for the default delta; another scales it as in Bernstein's bound.
         tuned, confidence = self.calibration, math.log(self.delta) / math.log(DEFAULT_DELTA)
         noise = tuned.noise * self.c_b * math.sqrt(confidence)
+        lag = min(tuned.lag, float(setting.horizon))
         return practical.PracticalTables(
             *shared,
-            tuned._replace(noise=noise, share_steps=self.shares_steps),
+            tuned._replace(noise=noise, lag=lag, share_steps=self.shares_steps),
             *values,
             references,
             np.zeros(shape, practical.CELL),

@@ -44,7 +44,7 @@ class Calibration(NamedTuple):
 
     noise: float = 1.3
     weights: Weights = Weights()
-    lag: float = 8.7  # takes the place of H in the learning rate (H + 1) / (H + n)
+    lag: float = 8.7  # the most that H counts for in the learning rate (H + 1) / (H + n)
     reference_lag: float = 1.0  # the same for the reference's average, where the paper has 0
     settlement: float = 0.025  # the share of the return's range that takes the place of 1
     laziness: float = LAZINESS
