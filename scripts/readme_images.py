@@ -1,6 +1,6 @@
-"""Draws the README's pictures, from the folder of the full suite.
+"""Draws the docs' pictures, from the folders of the full suite and the memory suite.
 
-python scripts/readme_images.py bench-results
+python scripts/readme_images.py full-results memory-results
 """
 
 import dataclasses
@@ -23,6 +23,7 @@ draw_curves(dataclasses.replace(results, runs=shown), "episodes", folder / "head
 images.mkdir(exist_ok=True)
 for name in ("headline", "gap_by_episodes", "gap_by_seconds"):
     shutil.copy(folder / f"{name}.png", images)
+shutil.copy(Path(sys.argv[2], "memory.png"), images)
 
 trained = results.groups()["soccer"]["me-nash-ql"][0].policy
 for seed in range(100):  # the first match that opens with the trained player's goal
