@@ -5,6 +5,7 @@ would otherwise cost more than a learner's update.
 """
 
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -78,7 +79,12 @@ class _InlineCompiler(compiler.Compiler):  # type: ignore[misc]
         self.state.library.enable_object_caching()
 
 
-_INLINE_OPTIONS = {"forceinline": True, "pipeline_class": _InlineCompiler, **_OPTIONS}
+_INLINE_OPTIONS = {
+    "forceinline": True,
+    "no_cfunc_wrapper": True,  # a wrapper would be a second copy to compile
+    "pipeline_class": _InlineCompiler,
+    **_OPTIONS,
+}
 
 
 def inline(function: Function) -> Function:
@@ -128,7 +134,13 @@ def compile_call(function: Any, *arguments: Any) -> Any:
     """
     if numba.config.DISABLE_JIT:
         return function
-    return function.compile(tuple(map(numba.typeof, arguments)))
+    was_collecting = gc.isenabled()
+    gc.disable()  # collecting takes a tenth of the compiler's time
+    try:
+        return function.compile(tuple(map(numba.typeof, arguments)))
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class _CompilingNotice(event.Listener):  # type: ignore[misc]

@@ -189,7 +189,8 @@ def two_workers():
         with tempfile.TemporaryDirectory() as folder:
             return best_time(lambda: run_suite(suite, folder, workers=workers, plots=False), 1)
 
-    row("A sweep on two workers", sweep(2), "one worker", sweep(1), 1.7)
+    two, one = in_turns(partial(sweep, 2), partial(sweep, 1), repeats=2)
+    row("A sweep on two workers", two, "one worker", one, 1.7)
 
 
 if __name__ == "__main__":
