@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 from types import FrameType
 
 import typer
@@ -25,6 +26,7 @@ for command in (train.train, judge.evaluate, judge.solve, judge.play, bench.benc
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _exit_cleanly)
+    sys.unraisablehook = _repeat_lost_signal
     try:
         app(prog_name="menash")
     except (InputError, OSError, MemoryError) as error:
@@ -34,3 +36,12 @@ def main() -> None:
 
 def _exit_cleanly(number: int, frame: FrameType | None) -> None:
     sys.exit(128 + number)
+
+
+def _repeat_lost_signal(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception raised in a finaliser or a C callback. The compiler runs many."""
+    if issubclass(lost.exc_type, KeyboardInterrupt | SystemExit):
+        number = signal.SIGINT if lost.exc_type is KeyboardInterrupt else signal.SIGTERM
+        threading.Timer(0.01, signal.raise_signal, [number]).start()
+    else:
+        sys.__unraisablehook__(lost)

@@ -1,5 +1,6 @@
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -51,3 +52,19 @@ def test_no_run_overwrites_another_unasked(tmp_path):
     assert "--overwrite" in menash(tmp_path, *train, "--out", "runs/matrix-1", status=2)
     assert "with seed 0, not 1" in menash(tmp_path, *train, "--resume", "--seed", "1", status=2)
     assert menash_json(tmp_path, *train, "--out", "runs/matrix-1", "--overwrite")["episodes"] == 10
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_lands_in_a_finaliser_still_stops_the_run(number, tmp_path):
+    (tmp_path / "slow_env.py").write_text(
+        "import signal, time\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "class Litter:\n"
+        f"    def __del__(self): signal.raise_signal({int(number)})\n"
+        "def make():\n"
+        "    Litter()\n"
+        "    for _ in range(1000): time.sleep(0.01)\n"
+    )
+    command = [sys.executable, "-m", "menash_pz", "train", "slow_env:make"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 128 + number and "Traceback" not in done.stderr
