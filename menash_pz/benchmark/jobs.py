@@ -78,6 +78,7 @@ def plan(suite: Suite) -> Plan:
                 "code": code,
                 "software": software,
                 "episodes": entry.episodes,
+                "gap": usual_equilibrium(game, suite.gap),
             }
             settings = json.loads(json.dumps(settings, default=plain_json))
             for seed in suite.seeds:
@@ -108,16 +109,16 @@ def _run(job: Job) -> Run:
     learner = chosen(**options)
     seed = job.settings["seed"]
     episodes = job.settings["episodes"]
+    equilibrium = job.settings["gap"]
     if isinstance(learner, Trainer):
-        curve, policy = run_trainer(learner, game, seed, episodes)
-        equilibrium = usual_equilibrium(game, None)
+        curve, policy = run_trainer(learner, game, seed, episodes, equilibrium)
         certified = False
     else:
         run = SelfPlay(game, learner, seed=seed)
+        run.record_gap(equilibrium)
         result = run.train(episodes)
         curve = result.curve
         policy = result.policy
-        equilibrium = run.equilibrium
         certified = result.certified
     facts = learner.output_label, equilibrium, certified, curve, policy
     return Run(job.game, job.learner, job.settings, package_versions(), *facts)
@@ -154,6 +155,7 @@ def _load_game(entry: GameEntry) -> MarkovGame:
 def _describe_game(game: MarkovGame) -> dict[str, Any]:
     names = "horizon", "num_states", "action_counts", "reward_range", "return_range", "fingerprint"
     described = {name: getattr(game, name) for name in names}
+    described["zero_sum"] = game.is_zero_sum
     if game.appearance is not None:
         described["appearance"] = game.appearance.fingerprint
     if game.features is not None:

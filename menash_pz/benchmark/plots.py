@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from menash_pz.benchmark.results import Results, Run
-from menash_pz.benchmark.styles import learner_style
+from menash_pz.benchmark.styles import learner_styles
 from menash_pz.benchmark.summary import measured, median_with_interval
 from menash_pz.reports.heat_maps import draw_heat_map, side_in_inches
 from menash_pz.reports.plotting import GAP_FLOOR, drawing, log_scale, shown
@@ -30,33 +30,57 @@ def draw_all(results: Results, folder: Path) -> None:
 
 
 def draw_curves(results: Results, against: str, stem: Path) -> None:
+    """A panel of gaps for each game. That of a general-sum game has one of welfare beside it."""
     groups = results.groups()
     styles = _styles(results)
-    rows, columns = _grid(len(groups))
-    legend_columns = columns + 1 if columns > 1 else 1
+    with_welfare = [game for game, learners in groups.items() if _shows_welfare(learners)]
+    panels = [(game, measure) for game in with_welfare for measure in ("gap", "welfare")]
+    panels += [(game, "gap") for game in groups if game not in with_welfare]
+    rows, columns = _grid(len(panels))
+    if with_welfare:
+        columns = 2 if len(panels) <= 4 else 4
+        rows = math.ceil(len(panels) / columns)
+    legend_columns = columns + 1 if columns > 2 else columns
     height = PANEL[1] * rows + LEGEND_ROW * (2 + len(styles) / legend_columns)
     with drawing(stem, max(PANEL[0] * columns, 4.5), height, _labels(results)) as figure:
-        for axes, (game, learners) in zip(_panels(figure, groups), groups.items()):
-            every = [run for runs in learners.values() for run in runs]
-            floor = GAP_FLOOR * (max(run.curve[0].gap or 0 for run in every) or 1)
-            for rank, (learner, runs) in enumerate(learners.items()):
-                _draw_curve(
-                    axes, runs, against, floor, styles[learner] | _apart(rank, len(learners))
-                )
-            kinds = dict.fromkeys(run.equilibrium.upper().replace("NASH", "Nash") for run in every)
-            x_label = "episodes" if against == "episodes" else "training time (s)"
-            axes.set(xlabel=x_label, ylabel=f"exact {' or '.join(kinds)} gap")
+        for place, (game, measure) in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, place + 1)
+            _draw_panel(axes, groups[game], against, measure, styles)
             axes.set_title(shown(game))
-            log_scale(axes)
         note = f"Gaps below {GAP_FLOOR:.2%} of the first are drawn at that level."
         _legend(figure, results, styles, legend_columns, note)
 
 
-def _draw_curve(axes: Any, runs: list[Run], against: str, floor: float, style: Any) -> None:
+def _shows_welfare(learners: dict[str, list[Run]]) -> bool:
+    """Runs of earlier formats know neither their game's kind nor their values."""
+    run = next(iter(learners.values()))[0]
+    return not run.settings["game"].get("zero_sum", True)
+
+
+def _draw_panel(
+    axes: Any, learners: dict[str, list[Run]], against: str, measure: str, styles: Any
+) -> None:
+    every = [run for runs in learners.values() for run in runs]
+    floor = -np.inf
+    y_label = "exact welfare (sum of returns)"
+    if measure == "gap":
+        floor = GAP_FLOOR * (max(run.curve[0].gap or 0 for run in every) or 1)
+        kinds = dict.fromkeys(run.equilibrium.upper().replace("NASH", "Nash") for run in every)
+        y_label = f"exact {' or '.join(kinds)} gap"
+    for rank, (learner, runs) in enumerate(learners.items()):
+        style = styles[learner] | _apart(rank, len(learners))
+        _draw_curve(axes, runs, against, measure, floor, style)
+    axes.set(xlabel="episodes" if against == "episodes" else "training time (s)", ylabel=y_label)
+    log_scale(axes, "xy" if measure == "gap" else "x")
+
+
+def _draw_curve(
+    axes: Any, runs: list[Run], against: str, measure: str, floor: float, style: Any
+) -> None:
     episodes = measured(runs, "episodes")[0]
     late = episodes >= (FIRST_EPISODES if episodes[-1] >= 10 * FIRST_EPISODES else 1)
     x = np.median(measured(runs, against), axis=0)[late]
-    median, low, high = np.maximum(median_with_interval(measured(runs, "gap")[:, late]), floor)
+    median, low, high = np.maximum(median_with_interval(measured(runs, measure)[:, late]), floor)
     axes.plot(x, median, **style)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
 
@@ -125,7 +149,7 @@ def _panels(figure: Figure, titles: Iterable[str]) -> list[Any]:
 
 
 def _styles(results: Results) -> dict[str, dict[str, Any]]:
-    return {run.learner: learner_style(run.learner) for run in results.runs}
+    return learner_styles(run.learner for run in results.runs)
 
 
 def _labels(results: Results) -> set[str]:

@@ -1,4 +1,4 @@
-"""Benchmark results, and their folder. docs/reference/game_files.md describes it."""
+"""Benchmark results, and their folder. docs/reference/stored_formats.md describes it."""
 
 import dataclasses
 import json
@@ -11,15 +11,18 @@ from typing import Any
 from menash_envs.checks import InputError
 from menash_envs.storage import PathLike, read_archive, reading, write_archive, write_text
 from menash_pz.policy.policy import Policy
-from menash_pz.self_play.curve import CurvePoint
+from menash_pz.self_play.curve import (
+    SINGLE_FIGURES,
+    CurvePoint,
+    as_row,
+    stored_point,
+    value_columns,
+)
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 INDEX = "settings.json"
 PACKAGES = ("menash-pz", "numba", "numpy", "pettingzoo", "scipy")
-COLUMNS = (
-    *("game", "learner", "seed", "states", "output", "equilibrium", "certified"),
-    *(field.name for field in dataclasses.fields(CurvePoint)),
-)
+RUN_COLUMNS = ("game", "learner", "seed", "states", "output", "equilibrium", "certified")
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,25 @@ class Results:
         """The results as a tidy table, ready for `pandas.DataFrame`.
 
         Returns:
-            One dict for each recorded point of each run.
+            One dict for each recorded point of each run. Each player's exact return is under
+            `value_0`, `value_1` and so on.
         """
+        values = self._value_columns()
         return [
-            {name: getattr(point if hasattr(point, name) else run, name) for name in COLUMNS}
+            {name: getattr(run, name) for name in RUN_COLUMNS} | as_row(point, values)
             for run in self.runs
             for point in run.curve
         ]
+
+    def columns(self) -> tuple[str, ...]:
+        """The keys of `rows`.
+
+        :meta private:
+        """
+        return *RUN_COLUMNS, *SINGLE_FIGURES, *self._value_columns()
+
+    def _value_columns(self) -> tuple[str, ...]:
+        return value_columns(point for run in self.runs for point in run.curve)
 
     def groups(self) -> dict[str, dict[str, list[Run]]]:
         """Sort the runs.
@@ -123,7 +138,7 @@ def read_run(path: PathLike, game: str, learner: str) -> Run:
     with read_archive(path, "benchmark run", FORMAT_VERSION) as (header, arrays):
         header.setdefault("files", {})  # which earlier versions lack
         header |= {"game": game, "learner": learner}
-        header["curve"] = tuple(CurvePoint(**point) for point in header["curve"])
+        header["curve"] = tuple(stored_point(point) for point in header["curve"])
         header["policy"] = Policy.from_parts(header["policy"], arrays)
         return Run(**{field.name: header[field.name] for field in dataclasses.fields(Run)})
 

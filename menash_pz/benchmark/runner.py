@@ -147,7 +147,7 @@ def _cross_play(
 
 
 def _write_report(folder: Path, results: Results, plots: bool) -> None:
-    write_csv(folder / "results.csv", stored.COLUMNS, results.rows())
+    write_csv(folder / "results.csv", results.columns(), results.rows())
     write_csv(folder / "summary.csv", SUMMARY_COLUMNS, summarise(results))
     write_csv(folder / "cross_play.csv", ("game", "first", "others", "return"), results.cross_play)
     for name in ("gap_by_episodes", "gap_by_seconds", "memory", "cross_play"):

@@ -18,6 +18,7 @@ from menash_envs.model.clock import is_infinite
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_envs.storage import PathLike
+from menash_pz.equilibrium.choice import EQUILIBRIA
 from menash_pz.naming.specs import FILE_OPTIONS, GAME_OPTIONS, is_file, parse_spec
 
 MAX_RUNS = 100_000
@@ -61,6 +62,8 @@ class Suite:
             class, or a dict with that under "learner", a "label", and options.
         seeds: how many, counting from 0, or a list.
         episodes: for each run, unless its game says otherwise.
+        gap: the kind by which every learner is judged: "nash", "cce" or "ce". By default it is
+            "nash" in a zero-sum game, and else "cce".
     """
 
     def __init__(
@@ -69,7 +72,9 @@ class Suite:
         learners: Sequence[Any] = SMALL_LEARNERS,
         seeds: int | Sequence[int] = 3,
         episodes: int = 50_000,
+        gap: str | None = None,
     ) -> None:
+        self.gap = None if gap is None else one_of("gap", str(gap).lower(), EQUILIBRIA)
         episodes = whole_number("episodes", episodes)
         self.games = tuple(_game(entry, episodes) for entry in _listed("games", games))
         self.learners = tuple(_learner(entry) for entry in _listed("learners", learners))

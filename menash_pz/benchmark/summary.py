@@ -6,6 +6,7 @@ import numpy as np
 
 from menash_envs.checks import Floats
 from menash_pz.benchmark.results import Results, Run
+from menash_pz.self_play.curve import CurvePoint
 
 RESAMPLES = 2000
 MEASURES = ("gap", "seconds", "regret", "memory")
@@ -21,12 +22,19 @@ def measured(runs: list[Run], measure: str) -> Floats:
     Only a trainer's runs stop at different episodes, and are then interpolated.
     """
     curves = [
-        np.array([(p.episodes, getattr(p, measure)) for p in run.curve], float).T for run in runs
+        np.array([(p.episodes, _figure(p, measure)) for p in run.curve], float).T for run in runs
     ]
     grid = curves[0][0]
     return np.array(
         [curve if np.array_equal(at, grid) else np.interp(grid, at, curve) for at, curve in curves]
     )
+
+
+def _figure(point: CurvePoint, measure: str) -> float | None:
+    if measure == "welfare":
+        return None if point.values is None else sum(point.values)
+    figure: float | None = getattr(point, measure)
+    return figure
 
 
 def median_with_interval(samples: Floats) -> tuple[Floats, Floats, Floats]:

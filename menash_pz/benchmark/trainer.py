@@ -72,7 +72,7 @@ class Trainer(ABC):
 
 
 def run_trainer(
-    trainer: Trainer, game: MarkovGame, seed: int, episodes: int
+    trainer: Trainer, game: MarkovGame, seed: int, episodes: int, equilibrium: str | None = None
 ) -> tuple[tuple[CurvePoint, ...], Policy]:
     """The curve, whose points lie wherever the trainer stops, and the last policy."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -99,10 +99,10 @@ def run_trainer(
             if len(kinds) == 1:  # before any play, it may not be known yet
                 env = MarkovGameEnv(game, one_hot="one_hot" in kinds, features="features" in kinds)
                 policy = as_policy(env, trainer.agents())
-                gap = evaluate(game, policy).gap
-                regret = regret_after(curve[-1] if curve else None, played, gap)
-                figures = gap, None, None, None, regret, gap, trainer.memory()
-                curve.append(CurvePoint(played, steps, seconds, *figures))
+                judged = evaluate(game, policy, equilibrium)
+                regret = regret_after(curve[-1] if curve else None, played, judged.gap)
+                figures = judged.gap, None, None, None, regret, judged.gap, trainer.memory()
+                curve.append(CurvePoint(played, steps, seconds, *figures, judged.values))
             if played >= episodes:
                 return tuple(curve), policy
             began = time.perf_counter()

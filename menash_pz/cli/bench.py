@@ -16,6 +16,9 @@ def bench(
     learner: Annotated[list[str] | None, typer.Option(help="As for train; repeat it.")] = None,
     seeds: Annotated[int | None, count_option("How many, counting from 0; 3.")] = None,
     episodes: Annotated[int | None, count_option("For each run; 5e4.")] = None,
+    gap: Annotated[
+        str | None, typer.Option(help="nash, cce or ce; nash if zero-sum, and else cce.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="Runs stored here are reused.")] = Path("bench-results"),
     workers: Annotated[int | None, count_option("Local processes; one a core.")] = None,
     scheduler: Annotated[
@@ -30,7 +33,7 @@ def bench(
     from menash_pz.benchmark import Suite, run_suite
     from menash_pz.benchmark.summary import summarise
 
-    flags = {"games": game, "learners": learner, "seeds": seeds, "episodes": episodes}
+    flags = {"games": game, "learners": learner, "seeds": seeds, "episodes": episodes, "gap": gap}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     suite = Suite(**given) if file is None else Suite.read(file, **given)
     results = run_suite(

@@ -1,6 +1,5 @@
 """The folder in which `menash train` keeps one run."""
 
-import dataclasses
 import itertools
 import re
 from pathlib import Path
@@ -14,11 +13,10 @@ from menash_pz.policy.history import IN_RUN_FOLDER, history_files
 from menash_pz.reports.csv_files import write_csv
 from menash_pz.self_play.checkpoints.format import read_checkpoint
 from menash_pz.self_play.controller import SelfPlay
-from menash_pz.self_play.curve import CurvePoint, Result
+from menash_pz.self_play.curve import SINGLE_FIGURES, Result, as_row, value_columns
 
 ROOT = Path("runs")
 FILES = ("policy.npz", "checkpoint.npz", "curve.csv", "curve.png", "curve.pdf")
-CURVE_COLUMNS = (*(field.name for field in dataclasses.fields(CurvePoint)), "certified")
 
 
 class RunFolder:
@@ -97,10 +95,9 @@ class RunFolder:
 
     def save(self, result: Result) -> None:
         result.policy.save(self.policy)
-        rows = (
-            dataclasses.asdict(point) | {"certified": result.certified} for point in result.curve
-        )
-        write_csv(self.curve, CURVE_COLUMNS, rows)
+        values = value_columns(result.curve)
+        rows = (as_row(point, values) | {"certified": result.certified} for point in result.curve)
+        write_csv(self.curve, (*SINGLE_FIGURES, "certified", *values), rows)
         for plot in FILES[3:]:  # which would show an earlier curve
             (self.path / plot).unlink(missing_ok=True)
 

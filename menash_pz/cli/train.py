@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 EPISODES = 100_000
 EPISODES_TO_TARGET = 100_000_000
+MARGINALS = (
+    "The policy is judged as one draw for all players, and its marginals need not be an "
+    "equilibrium. For marginals that can be played apart, train multi-me-nash-ql with "
+    '--equilibrium nash (in Python, equilibrium="nash").'
+)
 
 
 def train(
@@ -143,9 +148,7 @@ def train(
         raise
     folder.save(result)
     if plot:
-        from menash_pz.cli.run_plot import plot_run
-
-        plot_run(result, game, folder.path / "curve")
+        result.plot(folder.path / "curve", game)
     summary = _summary(game, env, run, result, folder, target_gap) | {"read": read}
     say_json(summary) if json else _conclude(summary, env, plot)
 
@@ -211,6 +214,8 @@ def _summary(
         "assumptions": result.assumptions,
         "target_reached": None if target is None or watched is None else watched <= target,
         "values": evaluate(model, result.policy, run.equilibrium).values if model else None,
+        "correlated": not run.is_zero_sum and run.equilibrium != "nash",
+        "nash_gap": result.gap if run.equilibrium == "nash" else run.exact_gap("nash"),
         "game_value": solve(model).values[0] if model and model.is_zero_sum else None,
         "policy": str(folder.policy),
     }
@@ -224,9 +229,13 @@ def _conclude(summary: dict[str, Any], env: Any, has_plot: bool) -> None:
         scale = noise_scale(env.game)
         which = " of the averaged policy" if summary["output"] == "averaged" else ""
         say(f"Exact {gap_name(summary['equilibrium'])}{which}: {figure(summary['gap'])}")
+        if summary["correlated"]:
+            say(f"Exact Nash gap of its marginals, played apart: {figure(summary['nash_gap'])}")
         say(f"Policy's values: {figures(summary['values'], scale)}")
         if summary["game_value"] is not None:
             say(f"Game's value to the first player: {figures([summary['game_value']], scale)}")
+    if summary["correlated"]:
+        say(MARGINALS)
     if summary["certified"]:
         odds = f"true with probability {1 - summary['options']['delta']:.10g}"
         say(f"Certified bound on the gap: {figure(summary['gap_bound'])} ({odds})")

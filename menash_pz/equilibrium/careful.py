@@ -17,7 +17,7 @@ from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.compiled.decorators import calls_python, kernel_for
 from menash_envs.model.scale import JUMP
 from menash_pz.equilibrium.choice import KINDS, SELECTIONS, make_solver
-from menash_pz.equilibrium.complementarity import candidates
+from menash_pz.equilibrium.complementarity import find_candidate, new_root_search
 from menash_pz.equilibrium.rational import exact_equilibrium
 from menash_pz.equilibrium.solver import (
     LargestStage,
@@ -126,7 +126,10 @@ def _nash_candidates(payoffs: Floats, spreads: Floats) -> Iterator[Floats]:
     by_cell = payoffs.reshape(-1, len(counts))
     scaled = (by_cell - np.median(by_cell, axis=0)) / np.where(spreads > 0, spreads, 1)
     stage = Stage(np.array(counts, np.int32), scaled, np.zeros(len(scaled)))
-    for strategies in itertools.islice(candidates(stage), MOST_CANDIDATES):
+    search = new_root_search(LargestStage(counts, len(scaled)))
+    strategies = np.zeros(sum(counts))
+    for attempt in range(1, MOST_CANDIDATES):
+        find_candidate(search, stage, attempt, strategies)
         set_product(stage.counts, strategies, stage.policy)
         yield stage.policy.reshape(counts).copy()
 

@@ -74,8 +74,6 @@ def ce(payoffs: ArrayLike, masks: Masks = None, *, select: str = "welfare") -> F
 def nash(payoffs: ArrayLike, masks: Masks = None) -> Floats:
     """A Nash equilibrium of a one-step game.
 
-    With three or more players, the game may have at most 256 joint actions.
-
     Args:
         payoffs: of shape (A1, ..., Am, m).
         masks: for each player, a vector in which 0 rules an action out.

@@ -1,19 +1,19 @@
 """Nash equilibria of general-sum one-step games. Every answer is checked.
 
 The answer is the pure equilibrium of highest total (scaled) payoff, if there is one. Otherwise two
-players get Lemke-Howson, in exact arithmetic if rounding defeats it, and more get a root search.
+players get Lemke-Howson, in exact arithmetic if rounding defeats it. More players get a root
+search, which starts from the policy that the stage holds, as that is usually the last answer.
 """
 
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from menash_envs.checks import Floats, InputError
+from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import calls_python, inline, kernel
-from menash_pz.equilibrium.complementarity import candidates
+from menash_pz.equilibrium.complementarity import RootSearch, find_candidate, new_root_search
 from menash_pz.equilibrium.lemke_howson import exact_path, follow_path
 from menash_pz.equilibrium.solver import LargestStage, solve_stage_game
 from menash_pz.equilibrium.stage import (
@@ -23,53 +23,76 @@ from menash_pz.equilibrium.stage import (
     fill,
     mark_pure_equilibria,
     payoff_range,
+    set_marginals,
     set_product,
 )
 from menash_pz.equilibrium.tableau import PIVOT_TOLERANCE, Tableau, new_tableau
 
-MAX_JOINT_ACTIONS = 256  # with three or more players
 TOLERANCE = 1e-9  # of each player's spread of payoffs
 ROOT_TOLERANCE = 1e-7
+MOST_ATTEMPTS = 2000
 
 
-class NashSolver(NamedTuple):
+class BimatrixSolver(NamedTuple):
     strategies: Floats
     scaled: Floats  # (cells, m) the payoffs, mapped into [0, 1]
     limits: Floats
     tableaux: tuple[Tableau, Tableau]
-    may_search: bool = True  # in Python, which is a thousand times slower; else it raises
+    may_use_fractions: bool = True  # in Python, which is a thousand times slower; else it raises
+
+
+class ManyPlayerSolver(NamedTuple):
+    strategies: Floats
+    scaled: Floats
+    search: RootSearch
+    most_attempts: int = MOST_ATTEMPTS  # after which it raises
+
+
+NashSolver = BimatrixSolver | ManyPlayerSolver
 
 
 def nash_solver(largest_stage: LargestStage) -> NashSolver:
     counts, cells = largest_stage
-    if len(counts) > 2 and cells > MAX_JOINT_ACTIONS:
-        raise InputError(
-            f"With three or more players, 'nash' takes at most {MAX_JOINT_ACTIONS} joint actions, "
-            f"and this game has {cells:,}. Use 'cce' or 'ce'."
-        )
-    a, b = counts if len(counts) == 2 else (0, 0)
-    return NashSolver(
-        np.zeros(sum(counts)),
-        np.zeros((cells, len(counts))),
-        1 + 1e-12 * np.sqrt(np.arange(2, 2 + a + b)),
-        (new_tableau(b, a), new_tableau(a, b)),
-    )
+    strategies = np.zeros(sum(counts))
+    scaled = np.zeros((cells, len(counts)))
+    if len(counts) != 2:
+        return ManyPlayerSolver(strategies, scaled, new_root_search(largest_stage))
+    a, b = counts
+    limits = 1 + 1e-12 * np.sqrt(np.arange(2, 2 + a + b))
+    return BimatrixSolver(strategies, scaled, limits, (new_tableau(b, a), new_tableau(a, b)))
 
 
-@solve_stage_game.register(NashSolver)
-def _solve_stage_game(solver: NashSolver, stage: Stage) -> None:
+def hasty(solver: NashSolver) -> NashSolver:
+    """The same solver, made to give up on a hard game. It then raises an `ArithmeticError`."""
+    if isinstance(solver, BimatrixSolver):
+        return solver._replace(may_use_fractions=False)
+    return solver._replace(most_attempts=4)
+
+
+@solve_stage_game.register(BimatrixSolver)
+def _solve_bimatrix(solver: BimatrixSolver, stage: Stage) -> None:
+    _follow_paths(solver, _scaled(stage, solver.scaled))
+
+
+@solve_stage_game.register(ManyPlayerSolver)
+def _solve_many_players(solver: ManyPlayerSolver, stage: Stage) -> None:
+    _search_roots(solver, _scaled(stage, solver.scaled))
+
+
+@inline
+def _scaled(stage: Stage, scaled: Floats) -> Stage:
     for player in range(len(stage.counts)):
         low, spread = payoff_range(stage, player)
         for cell in range(len(stage.policy)):
-            solver.scaled[cell, player] = (stage.payoffs[cell, player] - low) / spread
-    _nash(solver, Stage(stage.counts, solver.scaled[: len(stage.policy)], stage.policy))
+            scaled[cell, player] = (stage.payoffs[cell, player] - low) / spread
+    return Stage(stage.counts, scaled[: len(stage.policy)], stage.policy)
 
 
 @kernel
-def _nash(solver: NashSolver, stage: Stage) -> None:
+def _follow_paths(solver: BimatrixSolver, stage: Stage) -> None:
     if _set_best_pure(stage):
         return
-    labels = stage.counts[0] + stage.counts[1] if len(stage.counts) == 2 else 0
+    labels = stage.counts[0] + stage.counts[1]
     for label in range(labels):
         if follow_path(
             stage,
@@ -83,9 +106,23 @@ def _nash(solver: NashSolver, stage: Stage) -> None:
             set_product(stage.counts, solver.strategies, stage.policy)
             if _is_equilibrium(stage, solver.strategies, TOLERANCE):
                 return
-    if not solver.may_search:
-        raise ArithmeticError("This stage game needs a search.")
-    _call_search(stage, solver.strategies)
+    if not solver.may_use_fractions:
+        raise ArithmeticError("This stage game needs exact arithmetic.")
+    _call_exact_path(stage, solver.strategies)
+
+
+@kernel
+def _search_roots(solver: ManyPlayerSolver, stage: Stage) -> None:
+    has_last_answer = max(stage.policy) > 0
+    set_marginals(stage.counts, stage.policy, solver.strategies)
+    if _set_best_pure(stage):
+        return
+    for attempt in range(0 if has_last_answer else 1, solver.most_attempts):
+        find_candidate(solver.search, stage, attempt, solver.strategies)
+        set_product(stage.counts, solver.strategies, stage.policy)
+        if _is_equilibrium(stage, solver.strategies, ROOT_TOLERANCE):
+            return
+    raise ArithmeticError("No Nash equilibrium of a one-step game was found. Use 'cce' or 'ce'.")
 
 
 @inline
@@ -108,32 +145,26 @@ def _set_best_pure(stage: Stage) -> bool:
 
 @kernel
 def _is_equilibrium(stage: Stage, scratch: Floats, tolerance: float) -> bool:
-    for player in range(len(stage.counts)):
+    for player in range(len(stage.counts)):  # a policy of NaN fails
         if not best_response(stage, player, scratch) <= expected(stage, player) + tolerance:
             return False
     return True
 
 
 @calls_python
-def _call_search(stage: Stage, scratch: Floats) -> None:
+def _call_exact_path(stage: Stage, scratch: Floats) -> None:
     with numba.objmode():
-        _search(stage, scratch)
+        _follow_exact_path(stage, scratch)
 
 
-def _search(stage: Stage, scratch: Floats) -> None:
-    method = _exact_path if len(stage.counts) == 2 else candidates
-    for strategies in method(stage):
+def _follow_exact_path(stage: Stage, scratch: Floats) -> None:
+    # Rounding keeps the fractions short, and moves no payoff by as much as the tolerance.
+    rounded = np.frompyfunc(lambda payoff: Fraction(round(payoff * 2**40), 2**40), 1, 1)
+    strategies = exact_path(stage._replace(payoffs=rounded(stage.payoffs)))
+    if strategies is not None:
         set_product(stage.counts, strategies, stage.policy)
         if _is_equilibrium(stage, scratch, ROOT_TOLERANCE):
             return
     raise ArithmeticError(
         f"No Nash equilibrium was found for payoffs {stage.payoffs.tolist()}. Use 'cce' or 'ce'."
     )
-
-
-def _exact_path(stage: Stage) -> Iterator[Floats]:
-    # Rounding keeps the fractions short, and moves no payoff by as much as the tolerance.
-    rounded = np.frompyfunc(lambda payoff: Fraction(round(payoff * 2**40), 2**40), 1, 1)
-    strategies = exact_path(stage._replace(payoffs=rounded(stage.payoffs)))
-    if strategies is not None:
-        yield strategies

@@ -21,8 +21,13 @@ from menash_pz.equilibrium.simplex import (
     improve,
     read_solution,
 )
-from menash_pz.equilibrium.solver import best_deviation, solve_stage_game, welfare_loss
-from menash_pz.equilibrium.stage import Stage, axis, copy_into, fill, normalise
+from menash_pz.equilibrium.solver import (
+    best_deviation,
+    preferred_pure,
+    solve_stage_game,
+    welfare_loss,
+)
+from menash_pz.equilibrium.stage import Stage, best_reply, copy_into, fill, normalise
 
 TIE_BREAK = 1e-7  # the weight of welfare among equally fair equilibria
 PERTURBATION = 1e-12  # all deviations gain 0 at the first vertex, and ties there would cycle
@@ -38,7 +43,7 @@ class Selector(NamedTuple):
 
 @solve_stage_game.register(Selector)
 def _select(selector: Selector, stage: Stage) -> None:
-    best = _best_pure(selector, stage, -np.inf)
+    best = _best_pure(selector, stage, range(len(stage.policy)), -np.inf)
     low = np.inf
     high = -np.inf
     for cell in range(len(stage.policy)):
@@ -82,8 +87,16 @@ def _welfare_loss(selector: Selector, stage: Stage) -> float:
         welfare += stage.policy[cell] * _welfare(selector, stage, cell)
     for player in range(len(stage.counts)):
         units += selector.units[player]
-    best = _best_pure(selector, stage, welfare)
+    best = _best_pure(selector, stage, range(len(stage.policy)), welfare)
     return 0.0 if best < 0 else (_welfare(selector, stage, best) - welfare) / units
+
+
+@preferred_pure.register(Selector)
+def _preferred(selector: Selector, stage: Stage, cells: range, values: Floats, by: float) -> int:
+    least = 0.0
+    for player in range(len(stage.counts)):
+        least += selector.units[player] * (values[player] + by)
+    return _best_pure(selector, stage, cells, least)
 
 
 @inline
@@ -95,19 +108,15 @@ def _welfare(selector: Selector, stage: Stage, cell: int) -> float:
 
 
 @inline
-def _best_pure(selector: Selector, stage: Stage, least: float) -> int:
-    """The pure equilibrium of the highest welfare above `least`, or -1."""
+def _best_pure(selector: Selector, stage: Stage, cells: range, least: float) -> int:
+    """Among `cells`, the pure equilibrium of the highest welfare above `least`; or -1."""
     best = -1
-    for cell in range(len(stage.policy)):
+    for cell in cells:
         is_better = _welfare(selector, stage, cell) > least
-        if not is_better:
-            continue
         for player in range(len(stage.counts)):
-            count, stride = axis(stage.counts, player)
-            first = cell - cell // stride % count * stride
-            payoff = stage.payoffs[cell, player]
-            for action in range(count):
-                is_better &= stage.payoffs[first + action * stride, player] <= payoff
+            if not is_better:
+                break
+            is_better = best_reply(stage, cell, player) == cell
         if is_better:
             best = cell
             least = _welfare(selector, stage, cell)

@@ -47,6 +47,15 @@ def welfare_loss(solver: Solver, stage: Stage) -> float:
     return 0.0
 
 
+@generic
+def preferred_pure(solver: Solver, stage: Stage, cells: range, values: Floats, by: float) -> int:
+    """A pure equilibrium among `cells` that the solver would select over those `values`, or -1.
+
+    Players must gain more than `by` from it, on average.
+    """
+    return -1
+
+
 def solve_from_python(solver: Solver, stage: Stage) -> None:
     """For `kernel_for`, to call a solver from Python."""
     solve_stage_game(solver, stage)

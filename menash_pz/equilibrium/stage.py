@@ -122,6 +122,18 @@ def mark_pure_equilibria(stage: Stage, tolerance: float) -> None:
 
 
 @inline
+def best_reply(stage: Stage, cell: int, player: int) -> int:
+    """The cell that the player's best reply leads to. Among equals it stays."""
+    count, stride = axis(stage.counts, player)
+    first = cell - cell // stride % count * stride
+    best = cell
+    for other in range(first, first + count * stride, stride):
+        if stage.payoffs[other, player] > stage.payoffs[best, player]:
+            best = other
+    return best
+
+
+@inline
 def payoff_range(stage: Stage, column: int) -> tuple[float, float]:
     """The lowest payoff, and the spread above it (1 if there is none), to scale by."""
     low = np.inf

@@ -66,9 +66,12 @@ def shown(label: str, width: int = 40) -> str:
 
 
 def line_style(index: int) -> dict[str, Any]:
+    """No two indices have both the same colour and the same dashes."""
+    dashes = index // len(COLOURS)
+    dash_and_dots = 0, (6, 2, *(1, 2) * (dashes - 2))
     return {
         "color": COLOURS[index % len(COLOURS)],
-        "linestyle": DASHES[index // len(COLOURS) % len(DASHES)],
+        "linestyle": DASHES[dashes] if dashes < len(DASHES) else dash_and_dots,
         "marker": MARKERS[index % len(MARKERS)],
     }
 

@@ -199,6 +199,29 @@ class SelfPlay:
         """
         return self._recorder.result(record)
 
+    def record_gap(self, equilibrium: str) -> None:
+        """Before training: record this kind of gap, whatever the learner aims at.
+
+        :meta private:
+        """
+        self._recorder.equilibrium = equilibrium
+
+    def exact_gap(self, equilibrium: str) -> float | None:
+        """Any kind of gap of the present policy, for the seats that learn; None with no model.
+
+        :meta private:
+        """
+        judged = self._recorder.judge(equilibrium)
+        return None if judged is None else judged.gap
+
+    @property
+    def is_zero_sum(self) -> bool:
+        """Whether the run takes the game to be zero-sum.
+
+        :meta private:
+        """
+        return self._driver.setting.zero_sum
+
     def check_target(self, target_gap: float | None) -> None:
         """Refuse a target that this run could not recognise.
 

@@ -1,9 +1,13 @@
 """A run's result, and its learning curve."""
 
+import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from menash_envs.checks import InputError
+from menash_envs.storage import PathLike
 from menash_pz.policy.policy import Policy
 
 
@@ -16,12 +20,13 @@ class CurvePoint:
         steps: the total so far.
         seconds: spent on training, without compilation and evaluation.
         gap: the exact gap of the policy, where the environment is an unmodified `MarkovGameEnv`.
-        gap_bound: the learner's upper minus lower value; an estimate unless the run is certified.
+        gap_bound: the learner's own bound on that gap; an estimate unless the run is certified.
         lower: the learner's lower bound on the first player's value.
         upper: its upper bound.
         regret: an estimate of the summed gaps of the policies played, by the trapezoid rule.
         played_gap: what `regret` sums: the exact gap of the policy in play, else `gap_bound`.
         memory: the bytes that the learner holds.
+        values: each player's exact return under the policy, where there is a `gap`.
     """
 
     episodes: int
@@ -34,6 +39,29 @@ class CurvePoint:
     regret: float | None
     played_gap: float | None
     memory: int | None
+    values: tuple[float, ...] | None = None
+
+
+SINGLE_FIGURES = tuple(f.name for f in dataclasses.fields(CurvePoint) if f.name != "values")
+
+
+def stored_point(fields: dict[str, Any]) -> CurvePoint:
+    """From its JSON. Earlier formats have no values."""
+    values = fields.get("values")
+    fields = fields | {"values": None if values is None else tuple(values)}
+    return CurvePoint(**fields)
+
+
+def value_columns(points: Iterable[CurvePoint]) -> tuple[str, ...]:
+    """For a table of these points: one for each player of the largest game."""
+    players = max((len(point.values or ()) for point in points), default=0)
+    return tuple(f"value_{player}" for player in range(players))
+
+
+def as_row(point: CurvePoint, columns: tuple[str, ...]) -> dict[str, Any]:
+    """`columns` are the table's `value_columns`."""
+    figures = {name: getattr(point, name) for name in SINGLE_FIGURES}
+    return figures | dict(itertools.zip_longest(columns, point.values or ()))
 
 
 @dataclass(frozen=True)
@@ -42,7 +70,7 @@ class Result:
 
     Attributes:
         policy: the policy that the learner returns.
-        gap_bound: the learner's upper minus lower value, or None if it keeps none.
+        gap_bound: the learner's own bound on that policy's gap, or None if it keeps none.
         certified: whether `gap_bound` is proved. If not, it is an estimate.
         gap: the exact gap, or None if there is no model or nothing was recorded.
         episodes: the total so far.
@@ -59,6 +87,19 @@ class Result:
     steps: int
     curve: tuple[CurvePoint, ...]
     assumptions: tuple[str, ...] = ()
+
+    def plot(self, path: PathLike, title: str = "") -> None:
+        """Draw the curve: the gap, the first player's value, and a general-sum game's welfare.
+
+        Args:
+            path: a name that ends in `.png`, `.pdf` or `.svg`.
+            title: written above the picture.
+        """
+        from menash_pz.reports.run_plot import plot_run  # matplotlib is slow to import
+
+        if not any(point.episodes for point in self.curve):
+            raise InputError("The curve is empty. Train for some episodes, without record=False.")
+        plot_run(self.curve, self.certified, title, path)
 
     def __repr__(self) -> str:
         bound = "gap_bound" if self.certified else "gap_bound (an estimate)"
@@ -77,9 +118,10 @@ def next_record_time(episodes: int) -> int:
     return next(time for time in _record_times() if time > episodes)
 
 
-def next_check_time(episodes: int) -> int:
-    """A bound is cheap to read, so it is compared with a target every 0.1% to 1% of a run."""
-    interval: int = 10 ** max(len(str(episodes)) - 3, 0)
+def next_check_time(episodes: int, is_costly: bool) -> int:
+    """When a bound is compared with a target: every 0.1% to 1% of a run, or 5% to 50% if costly."""
+    digits = len(str(episodes))
+    interval: int = 5 * 10 ** max(digits - 2, 0) if is_costly else 10 ** max(digits - 3, 0)
     return (episodes // interval + 1) * interval
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from menash_envs.checks import Floats, InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.storage import PathLike
-from menash_pz.evaluation.exact import evaluate
+from menash_pz.evaluation.exact import Evaluation, evaluate
 from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.protocol import Learner
@@ -15,9 +15,15 @@ from menash_pz.self_play.assembly import Source
 from menash_pz.self_play.checks.audit import HIDDEN_PAST, Audit
 from menash_pz.self_play.curve import CurvePoint, Result, regret_after
 
+# For the policy of a learner that aims at one kind of equilibrium: the gaps that are no larger.
+SMALLER_GAPS = {"nash": ("cce",), "ce": ("cce",)}
+
 
 class Recorder:
-    """`curve` holds the points so far, and `seconds` the time spent on training."""
+    """`curve` holds the points so far, and `seconds` the time spent on training.
+
+    `equilibrium` is the kind of gap that is recorded. By default it is the learner's aim.
+    """
 
     def __init__(
         self,
@@ -37,6 +43,9 @@ class Recorder:
         self.curve: list[CurvePoint] = []
         self.seconds = 0.0
         self._history: PathLike | None = None
+        self._aim = "nash" if driver.setting.zero_sum else getattr(learner, "equilibrium", "cce")
+        self.equilibrium = str(self._aim)
+        self.has_costly_bounds = driver.has_costly_bounds
 
     def keep_policies_in(self, folder: PathLike | None, has_curve: bool) -> None:
         if folder is not None:
@@ -46,15 +55,18 @@ class Recorder:
                 check_history(folder, int(self._source.progress[0]))
         self._history = folder
 
-    @property
-    def equilibrium(self) -> str:
-        if self._driver.setting.zero_sum:
-            return "nash"
-        return str(getattr(self._learner, "equilibrium", "cce"))
-
     def gap_bound(self) -> float | None:
+        """None too if the learner's bound is on another kind of gap."""
         bounds = self._learner.bounds()
-        return None if bounds is None else bounds.gap
+        is_covered = self.equilibrium in (self._aim, *SMALLER_GAPS.get(self._aim, ()))
+        return bounds.gap if bounds is not None and is_covered else None
+
+    def judge(self, equilibrium: str) -> Evaluation | None:
+        """The policy that would be returned now, if there is a model."""
+        game = self._adapter.model
+        if game is None:
+            return None
+        return evaluate(game, self._policy(self._driver.output_cells()), equilibrium)
 
     def record(self) -> CurvePoint:
         self.curve.append(self._point())
@@ -99,20 +111,29 @@ class Recorder:
         return has_fault or self._learner.has_crossed_bounds()
 
     def _point(self) -> CurvePoint:
-        lower, upper, gap_bound = self._learner.bounds() or (None, None, None)
-        gap = None
+        lower, upper, _ = self._learner.bounds() or (None, None, None)
+        gap_bound = self.gap_bound()
+        judged = self.judge(self.equilibrium)
         played_gap = gap_bound
         if game := self._adapter.model:
-            gap, played_gap = (
-                evaluate(game, self._policy(cells()), self.equilibrium).gap
-                for cells in (self._driver.output_cells, self._driver.played_cells)
-            )
+            played = self._policy(self._driver.played_cells())
+            played_gap = evaluate(game, played, self.equilibrium).gap
         episodes, steps = self._source.progress.tolist()
         if self._history is not None:
             add_to_history(self._history, episodes, self._output_policy())
-        regret = regret_after(self.curve[-1] if self.curve else None, episodes, played_gap)
-        figures = gap, gap_bound, lower, upper, regret, played_gap
-        return CurvePoint(episodes, steps, self.seconds, *figures, self._learner.memory())
+        return CurvePoint(
+            episodes=episodes,
+            steps=steps,
+            seconds=self.seconds,
+            gap=None if judged is None else judged.gap,
+            gap_bound=gap_bound,
+            lower=lower,
+            upper=upper,
+            regret=regret_after(self.curve[-1] if self.curve else None, episodes, played_gap),
+            played_gap=played_gap,
+            memory=self._learner.memory(),
+            values=None if judged is None else judged.values,
+        )
 
     def _policy(self, cells: Floats) -> Policy:
         adapter = self._adapter

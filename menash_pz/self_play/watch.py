@@ -30,7 +30,7 @@ class Watch:
 
     def next_pause(self, episodes: int, last: int) -> int:
         record_time = next_record_time(episodes) if self._record else last
-        return min(last, record_time, next_check_time(episodes) if self._by_bound else last)
+        return min(last, record_time, self._next_check(episodes) if self._by_bound else last)
 
     def is_done(self, episodes: int) -> bool:
         """Call it once for each count of episodes at which play pauses."""
@@ -39,9 +39,12 @@ class Watch:
             point = self._recorder.record()
             votes += [callback(point) for callback in self._callbacks]
             votes.append(not self._by_bound and self._is_reached(point.gap))
-        if self._by_bound and episodes == next_check_time(episodes - 1):
+        if self._by_bound and episodes == self._next_check(episodes - 1):
             votes.append(self._is_reached(self._recorder.gap_bound()))
         return any(votes)
+
+    def _next_check(self, episodes: int) -> int:
+        return next_check_time(episodes, self._recorder.has_costly_bounds)
 
     def _is_reached(self, gap: float | None) -> bool:
         return gap is not None and self._target is not None and gap <= self._target

@@ -12,7 +12,7 @@ from menash_envs.model.game import MarkovGame, ordinary_spreads
 from menash_envs.progress import Progress
 from menash_pz.equilibrium.careful import EXACT, GOOD_ENOUGH, careful_solver
 from menash_pz.equilibrium.choice import check_selection, make_solver
-from menash_pz.equilibrium.general_sum import NashSolver
+from menash_pz.equilibrium.general_sum import NashSolver, hasty
 from menash_pz.equilibrium.solver import LargestStage, Solver
 from menash_pz.evaluation.choice import evaluator_for
 from menash_pz.evaluation.evaluator import Evaluator
@@ -112,7 +112,7 @@ def _general_sum_policy(
     with suppress(InputError, ArithmeticError):  # a stage game can be beyond its solver
         solver = _solver(evaluator, kind, select, evaluator.has_penalties)
         if is_hasty and isinstance(solver, NashSolver):
-            solver = solver._replace(may_search=False)
+            solver = hasty(solver)
         cells = general_sum_policy(evaluator, solver, deviation_mode(kind), is_hasty, progress)
     if cells is not None:
         return cells, select

@@ -2,11 +2,12 @@
 
     python scripts/studies/calibrate.py practical recall nash-vi
 
-The search is deterministic, and starts from `SEARCHES`, not from the defaults. It ends by saying
-whether they are what it found. Games and runs use seeds from 100 up, which no reported figure uses.
+The search is deterministic. It ends by saying whether the defaults are what it found. Games and
+runs use seeds from 100 up, which no reported figure uses. It starts from `SEARCHES`; or with
+`--from-defaults` from the defaults, which is the quick way to tune again after a change.
 
-The optimistic baselines get a second round, for the constants that they share with `practical`.
-`--second-round` skips the first, and takes its result from `AFTER_FIRST_ROUND`.
+Each preset has one search for zero-sum games and one for the rest. The optimistic baselines get a
+second round, for the constants that they share with `practical`.
 """
 
 import argparse
@@ -14,17 +15,23 @@ import itertools
 import math
 import sys
 
+import general_sum_games as structured
 import numpy as np
 from study_games import board_game, coin_rewards, fixed, long_game, seeded, sparse_game, uniform_gap
 
 from menash_envs import make_game
 from menash_pz import SelfPlay, exploitability
 from menash_pz.benchmark.trainer import Trainer, run_trainer
-from menash_pz.learners.me_nash.calibration import PRACTICAL, RECALL
+from menash_pz.learners.me_nash import calibration
 from menash_pz.learners.registry import TRAINERS, learner_class
 from menash_pz.naming.imports import import_object
 
-CALIBRATIONS = {"practical": PRACTICAL, "recall": RECALL}
+CALIBRATIONS = {
+    "practical": calibration.PRACTICAL,
+    "recall": calibration.RECALL,
+    "practical-general-sum": calibration.PRACTICAL_GENERAL_SUM,
+    "recall-general-sum": calibration.RECALL_GENERAL_SUM,
+}
 TRIALS = 40
 BASES = (100, 200, 300)  # the suite is played once with each
 WORTH_A_MOVE = 0.97  # a smaller gain than this is mostly luck
@@ -39,7 +46,7 @@ LONG_RUNS = {  # game, seeds, episodes, and the most that the gap may be of unif
 }
 
 
-def suite(takes_any_game, base):
+def zero_sum_suite(base):
     """Games, each with its episodes. Their seeds count up from `base`."""
     yield make_game("random_zero_sum", seed=base + 1), 200_000
     yield make_game("random_zero_sum", actions=(2, 5), seed=base + 8), 50_000
@@ -56,9 +63,17 @@ def suite(takes_any_game, base):
     yield make_game("combination_lock", horizon=8, seed=base + 5), 4000
     yield make_game("pursuit_evasion", width=3, height=2), 10_000
     yield make_game("soccer", horizon=6), 100_000
-    if takes_any_game:
-        yield make_game("random_general_sum", seed=base + 6), 20_000
-        yield make_game("random_general_sum", players=3, actions=2, states=5, seed=base + 7), 3000
+
+
+def general_sum_suite(base):
+    yield make_game("random_general_sum", seed=base + 6), 20_000
+    yield make_game("random_general_sum", players=3, actions=2, states=5, seed=base + 7), 3000
+    yield structured.breaking_roads(base + 16, players=3), 3000
+    yield structured.threshold_fund(base + 17, players=3), 6000
+    yield structured.stock_game(base + 18, players=4, horizon=8), 30_000
+    yield structured.orchard(base + 19, players=2), 6000
+    yield structured.inspection(base + 20), 20_000
+    yield make_game("coin_game", size=2, horizon=4), 6000
 
 
 def short_suite(base):
@@ -68,6 +83,7 @@ def short_suite(base):
     yield make_game("pursuit_evasion", width=3, height=2, horizon=4), 20_000
     yield make_game("soccer", horizon=6), 45_000
     yield make_game("random_general_sum", horizon=2, states=4, seed=base + 6), 15_000
+    yield structured.threshold_fund(base + 17, players=3), 15_000
 
 
 def ladder(start, below, above):
@@ -97,6 +113,16 @@ PPO = {
 # nash-ucrl's time grows with the square of the states. Replay learns one step at a time, and is
 # still at uniform play when the suite's longer games end.
 SMALL_ONLY = {"nash-ucrl": (math.inf, 10), "prefi": (5, 10), "prebo": (5, 10)}  # steps, states
+EXPLORATION = {
+    "c_bernstein": (1.4, [*NOISE[1], 2.8]),
+    "c_const": ladder(0.048, 2, 3),
+    "c_sqrt_n": ladder(0.002, 2, 3),
+}
+PLAN = {
+    "plan_errors": (1.0, [1.0, 1.4, 2.0]),  # with less, the bound is too often below the gap
+    "plan_noise": ladder(4.0, 1, 2),
+    "plan_welfare": ladder(0.25, 2, 2),
+}
 SEARCHES = {
     "practical": {
         "c_bernstein": (1.4, NOISE[1]),
@@ -116,6 +142,8 @@ SEARCHES = {
         "settlement": ladder(0.025, 1, 2),
         "lag": (8.0, LAG[1]),
     },
+    "practical-general-sum": EXPLORATION,
+    "recall-general-sum": EXPLORATION | PLAN,  # the other learners plan with the same constants
     "nash-vi": {
         "c_b": ladder(0.5, 3, 3),
         **RANGE,
@@ -195,21 +223,10 @@ SHARED = {
     "c_td": (69.0, [5.0, 10.0, 20.0, 40.0, 69.0, 160.0, 320.0]),
     "resolve_threshold": (0.02, [0.01, 0.02, 0.035, 0.05]),
 }
-AFTER_FIRST_ROUND = {
-    "nash-vi": {
-        "c_b": 1.0,
-        "c_range": 1.0,
-        "c_gamma": 0.2,
-        "bonus": "bernstein",
-        "returns": "planned",
-    },
-    "multi-nash-vi": {"c_b": 0.02, "c_range": 2.0, "returns": "planned"},
-    "optimistic-nash-q": {"c_b": 0.004, "c_range": 1.0, "lag": 8.0, "returns": "planned"},
-    "vi-ulcb": {"c_b": 0.004, "c_range": 2.0, "returns": "planned"},
-    "min-gap-q": {constant: start for constant, (start, _) in SEARCHES["min-gap-q"].items()},
-    "omni-vi": {"c_b": 0.08, "c_range": 2.0, "ridge": 0.1},
-    "nash-ucrl": {"c_b": 1.0, "c_range": 2.0, "ridge": 10.0},
-}
+OPTIMISTIC = (
+    *("nash-vi", "multi-nash-vi", "optimistic-nash-q", "vi-ulcb"),
+    *("min-gap-q", "omni-vi", "nash-ucrl"),
+)
 
 
 def make_learner(name, constants, game=None):
@@ -217,15 +234,17 @@ def make_learner(name, constants, game=None):
         return import_object(TRAINERS[name][0])(**constants)
     if name not in CALIBRATIONS:
         return learner_class(name)(**constants)
-    learner = learner_class("me-nash-ql" if game.is_zero_sum else "multi-me-nash-ql")(preset=name)
-    learner.method.calibration = learner.method.calibration.with_constants(**constants)
+    kind = learner_class("me-nash-ql" if game.is_zero_sum else "multi-me-nash-ql")
+    learner = kind(preset=name.removesuffix("-general-sum"))
+    chosen = CALIBRATIONS[name].with_constants(**constants)
+    learner.method.calibration = learner.method.general_sum_calibration = chosen
     return learner
 
 
 def shipped(name):
     is_preset = name in CALIBRATIONS
     defaults = CALIBRATIONS[name].constants() if is_preset else make_learner(name, {}).options()
-    searched = SEARCHES[name] | (SHARED if name in AFTER_FIRST_ROUND else {})
+    searched = SEARCHES[name] | (SHARED if name in OPTIMISTIC else {})
     return {constant: defaults[constant] for constant in searched}
 
 
@@ -262,25 +281,27 @@ def holds_up(name, constants):
 def games_of(name):
     if name in TRAINERS:
         return list(short_suite(BASES[0]))
-    takes_any_game = name in CALIBRATIONS or not learner_class(name).zero_sum_only
-    takes_any_game &= name != "friend-or-foe-q"  # foes belong in zero-sum games
-    entries = (entry for base in BASES for entry in suite(takes_any_game, base))
+    suites = [zero_sum_suite]
+    if name.endswith("-general-sum"):
+        suites = [general_sum_suite]
+    elif name not in (*CALIBRATIONS, "friend-or-foe-q"):  # foes belong in zero-sum games
+        suites += [] if learner_class(name).zero_sum_only else [general_sum_suite]
+    entries = (entry for base in BASES for suite in suites for entry in suite(base))
     steps, states = SMALL_ONLY.get(name, (math.inf, math.inf))
     return [
         entry for entry in entries if entry[0].horizon <= steps and entry[0].num_states <= states
     ]
 
 
-def search(name, skips_first_round):
+def search(name, from_defaults):
     games = [(game, episodes, uniform_gap(game)) for game, episodes in games_of(name)]
-    has_two_rounds = name in AFTER_FIRST_ROUND
+    has_two_rounds = name in OPTIMISTIC
     best = starts_of(SEARCHES[name]) | starts_of(SHARED if has_two_rounds else {})
-    if has_two_rounds and skips_first_round:
-        best |= AFTER_FIRST_ROUND[name]
-    else:
-        if name in GRIDS:
-            best = best_of_grid(name, best, games)
-        best = descend(name, best, SEARCHES[name], games)
+    if from_defaults:
+        best = shipped(name)
+    elif name in GRIDS:
+        best = best_of_grid(name, best, games)
+    best = descend(name, best, SEARCHES[name], games)
     return descend(name, best, SHARED, games) if has_two_rounds else best
 
 
@@ -325,11 +346,11 @@ def descend(name, best, searched, games):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="+", choices=SEARCHES)
-    parser.add_argument("--second-round", action="store_true")
+    parser.add_argument("--from-defaults", action="store_true")
     arguments = parser.parse_args()
     differs = False
     for learner_name in arguments.learners:
-        found = search(learner_name, arguments.second_round)
+        found = search(learner_name, arguments.from_defaults)
         differs |= found != shipped(learner_name)
         verdict = "the defaults" if found == shipped(learner_name) else "NOT the defaults"
         print(f"{learner_name}: found {found}, which are {verdict}", flush=True)

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from menash_envs import InputError
+from menash_envs.compiled.decorators import kernel_for
 from menash_pz.equilibrium import cce, ce, general_sum, nash, simplex, zero_sum
+from menash_pz.equilibrium.solver import LargestStage, solve_from_python
 from menash_pz.equilibrium.stage import Stage
 from tests.oracles import cce_violation, ce_violation, highs_value, product_of_marginals
 
@@ -98,8 +100,37 @@ def test_exact_lemke_howson_on_degenerate_games(kind):
     for _ in range(10):
         payoffs = np.abs(hard_table(rng, kind, (4, 3, 2)))
         stage = Stage(np.int32([4, 3]), payoffs.reshape(-1, 2), np.zeros(12))
-        (mix,) = general_sum._exact_path(stage)
-        assert cce_violation(payoffs, np.outer(mix[:4], mix[4:])) <= 1e-9
+        general_sum._follow_exact_path(stage, np.zeros(7))
+        joint = stage.policy.reshape(4, 3)
+        assert joint == pytest.approx(product_of_marginals(joint))
+        assert cce_violation(payoffs, joint) <= 1e-9
+
+
+@pytest.mark.parametrize("counts", [(7, 7, 7), (4, 4, 4, 4, 4), (2,) * 9])
+@pytest.mark.parametrize("size", [1, 1e-5])
+def test_nash_in_large_games_whose_payoffs_nearly_cancel(counts, size):
+    rng = np.random.default_rng(5)
+    for _ in range(3):
+        payoffs = rng.random((*counts, len(counts)))
+        payoffs = size * (payoffs - 0.95 * payoffs.mean(axis=-1, keepdims=True))
+        payoffs[(0,) * len(counts)] = -1  # beside which the small payoffs are nearly tied
+        joint = nash(payoffs)
+        assert joint == pytest.approx(product_of_marginals(joint))
+        assert ce_violation(payoffs, joint) <= 2e-7
+
+
+def test_the_search_starts_from_the_last_answer():
+    rng = np.random.default_rng(6)
+    payoffs = rng.random((27, 3))
+    payoffs -= payoffs.mean(axis=-1, keepdims=True)
+    last = nash(payoffs.reshape(3, 3, 3, 3)).ravel()
+    assert np.count_nonzero(last) > 1
+    payoffs += 1e-4 * rng.random((27, 3))
+    stage = Stage(np.int32([3, 3, 3]), payoffs, last.copy())
+    solver = general_sum.nash_solver(LargestStage((3, 3, 3), 27))._replace(most_attempts=1)
+    kernel_for(solve_from_python, solver)(solver, stage)
+    assert 0 < np.abs(stage.policy - last).max() < 0.02
+    assert ce_violation(payoffs.reshape(3, 3, 3, 3), stage.policy.reshape(3, 3, 3)) <= 2e-7
 
 
 def test_a_wrong_simplex_answer_goes_to_highs(monkeypatch):
@@ -120,7 +151,6 @@ def test_a_wrong_simplex_answer_goes_to_highs(monkeypatch):
         (lambda: zero_sum([[1, 2], [3]]), "rectangular"),
         (lambda: cce(np.zeros((2, 2, 3))), "shape"),
         (lambda: ce(np.zeros((2, 2, 2)), [[0, 0], [1, 1]]), "no legal action"),
-        (lambda: nash(np.zeros((7, 7, 7, 3))), "at most 256 joint actions"),
     ],
 )
 def test_bad_input(call, message):

@@ -38,6 +38,9 @@ class MultiNashVI(Planner):
         one_of("equilibrium", self.equilibrium, EQUILIBRIA)
         self.check_returns(self.returns)
 
+    def why_horizon(self) -> None:
+        """The paper has a horizon. With a discount, the same backup serves a single layer."""
+
     def allocate(self, store: Store, rows: Rows) -> PlanningTables:
         return self.planning_tables(store, rows, self.equilibrium, HoeffdingBonus(self.c_b))
 

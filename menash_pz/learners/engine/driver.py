@@ -25,6 +25,10 @@ class Driver(Protocol):
     def looks_past_horizon(self) -> bool:
         """Whether it has a use for the state at which the horizon stopped play."""
 
+    @property
+    def has_costly_bounds(self) -> bool:
+        """Whether `Learner.bounds` takes a pass over all the tables."""
+
     def count_bytes(self, size: int) -> None:
         """Count these bytes, which the run holds elsewhere, in the learner's memory."""
 

@@ -25,7 +25,7 @@ class PythonDriver:
     """
 
     looks_past_horizon = False
-
+    has_costly_bounds = False
     learns_each_step = False
 
     def __init__(self, learner: Learner) -> None:

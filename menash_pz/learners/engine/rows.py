@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from menash_envs.checks import Bools, Floats, Ints
-from menash_envs.compiled.decorators import inline
+from menash_envs.compiled.decorators import inline, kernel
 from menash_envs.compiled.intrinsics import int64
 from menash_envs.model.clock import Clock
 from menash_envs.model.transitions import END
-from menash_pz.compiled.sampling import action_draw, choose
+from menash_pz.compiled.sampling import action_draw
 from menash_pz.equilibrium.stage import Stage, axis, fill
 from menash_pz.learners.engine.store import (
     ACTIONS,
@@ -27,9 +27,17 @@ from menash_pz.learners.engine.store import (
     Table,
     record,
 )
+from menash_pz.learners.engine.support import (
+    Support,
+    Unlisted,
+    choose_played,
+    list_support,
+    new_support,
+)
 
 NO_ROW = -2  # for a (step, state) that play has not reached
 CUT = -3  # follows a last step, if the environment does not tell where play would go on
+LOOKAHEAD = 3  # steps; what is prefetched so far ahead arrives in time
 
 NODE = record(state="i8", first_cell="i4", cells="i4", first_step="i4", last_step="i4")
 ROW = record(node="i4", step="i4", first_cell="i4", cells="i4", first_action="i4", previous="i4")
@@ -48,6 +56,7 @@ class Rows(NamedTuple):
     length: int  # the most steps in an episode
     is_independent: bool  # whether `policy` holds each player's strategy, or one for the cells
     policy: Floats  # what is played; it starts uniform
+    support: Support | Unlisted  # of `policy`
 
 
 class Trajectory(NamedTuple):
@@ -75,6 +84,7 @@ def new_rows(
     action_counts: tuple[int, ...],
     shared: bool,
     independent: bool,
+    lists_support: bool,
 ) -> Rows:
     players = len(action_counts)
     horizon = clock.steps
@@ -91,6 +101,7 @@ def new_rows(
         length,
         independent,
         store.array("policy", ACTIONS if independent else CELLS),
+        new_support(store) if lists_support else Unlisted(),
     )
 
 
@@ -138,6 +149,12 @@ def node_cell(rows: Rows, row: int, cell: int) -> int:
     """The same joint action among the cells of nodes."""
     entry = rows.row[row]
     return int(rows.node[entry.node].first_cell + cell - entry.first_cell)
+
+
+@inline
+def played_node_cell(rows: Rows, trajectory: Trajectory, step: int) -> int:
+    """The step's joint action among the cells of nodes."""
+    return int(rows.node[trajectory.nodes[step]].first_cell + trajectory.cells[step])
 
 
 @inline
@@ -268,6 +285,14 @@ def draw_cell(rows: Rows, row: int, seed: int, episode: int, time: int) -> int:
     for drawer in range(rows.counts.shape[1] if rows.is_independent else 1):
         count = rows.counts[entry.node, drawer] if rows.is_independent else entry.cells
         draw = action_draw(seed, episode, drawer * rows.length + time)
-        cell = cell * count + choose(rows.policy[first : first + count], draw)
+        chosen = choose_played(rows.support, row, first, rows.policy[first : first + count], draw)
+        cell = cell * count + chosen
         first += count
     return cell
+
+
+@kernel
+def list_all_supports(rows: Rows, support: Support, policy: Floats) -> None:
+    for row in range(rows.used[ROWS]):
+        first, end = cells_of(rows, row)
+        list_support(support, row, first, policy[first:end])

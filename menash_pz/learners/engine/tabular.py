@@ -24,6 +24,7 @@ from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
     Trajectory,
+    list_all_supports,
     new_rows,
     row_at,
 )
@@ -55,6 +56,11 @@ class TabularLearner(Learner, GrowingTables):
     @abstractmethod
     def allocate(self, store: Store, rows: Rows) -> Tables:
         """Ask `store` for the tables' arrays. It is called again whenever they have to grow."""
+
+    @property
+    def lists_support(self) -> bool:
+        """Whether it keeps `rows.support` up to date, and so draws faster among many cells."""
+        return False
 
     def output_cells(self) -> Floats:
         """The policy to be judged by, over the cells of all rows."""
@@ -120,6 +126,7 @@ class TabularLearner(Learner, GrowingTables):
             self.setting.action_counts,
             self.shares_steps,
             self.plays_independently,
+            self.lists_support,
         )
         self.tables = self.allocate(self.store, rows)
 
@@ -141,6 +148,10 @@ class TabularLearner(Learner, GrowingTables):
     @property
     def looks_past_horizon(self) -> bool:
         return self.setting.clock.is_endless or (self.shares_steps and self.setting.horizon > 1)
+
+    @property
+    def has_costly_bounds(self) -> bool:
+        return False
 
     def count_bytes(self, size: int) -> None:
         self.store.overhead += size
@@ -234,6 +245,9 @@ class TabularLearner(Learner, GrowingTables):
         copy_checked(state, self.learned_arrays())
         check_policy(self.tables.rows)
         check_indices(self.indices())
+        if self.lists_support:
+            rows = self.tables.rows
+            list_all_supports(rows, rows.support, rows.policy)
 
     def _dense(self, cells: Floats, row: int) -> Floats:
         rows = self.tables.rows

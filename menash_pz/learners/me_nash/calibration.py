@@ -36,3 +36,6 @@ RECALL = Calibration(
     settlement=0.025,
     tuning=Tuning(c_const=0.048, c_sqrt_n=0.001, c_td=20.0),
 )
+# A plan needs to know the moves beside the equilibrium too, so general-sum games explore more.
+PRACTICAL_GENERAL_SUM = PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.048, c_sqrt_n=0.004)
+RECALL_GENERAL_SUM = RECALL.with_constants(c_const=0.096, c_sqrt_n=0.002)

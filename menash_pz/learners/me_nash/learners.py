@@ -15,15 +15,15 @@ from menash_pz.learners.engine.rows import Rows
 from menash_pz.learners.engine.store import Store, Table
 from menash_pz.learners.me_nash.certified import Certified
 from menash_pz.learners.me_nash.paper import Paper
-from menash_pz.learners.me_nash.practical_general_sum import PracticalForAnyGame
+from menash_pz.learners.me_nash.practical import Practical
 from menash_pz.learners.me_nash.preset import DEFAULT_DELTA, Preset
 from menash_pz.learners.me_nash.recall import Recall
 from menash_pz.learners.optimistic.learner import OptimisticLearner
 from menash_pz.learners.optimistic.tuning import Tuning
-from menash_pz.learners.protocol import Bounds
+from menash_pz.learners.protocol import Bounds, Setting
 
 PRESETS: dict[str, type[Preset]] = {
-    "practical": PracticalForAnyGame,
+    "practical": Practical,
     "recall": Recall,
     "paper": Paper,
     "certified": Certified,
@@ -67,6 +67,11 @@ class MultiMENashQL(OptimisticLearner):
         self.certified = self.method.is_certified
         super().__post_init__()
 
+    def start(self, setting: Setting) -> None:
+        if not (setting.zero_sum or self.method.follows_theory):
+            self.method.calibration = self.method.general_sum_calibration
+        super().start(setting)
+
     def why_unshared(self) -> str | None:
         if self.method.follows_theory:
             return f"the {self.preset} preset learns each step apart, unlike practical and recall"
@@ -81,23 +86,29 @@ class MultiMENashQL(OptimisticLearner):
     def tuning(self) -> Tuning:
         return self.method.calibration.tuning
 
+    @property
+    def lists_support(self) -> bool:
+        return super().lists_support and not self.method.follows_theory
+
     def allocate(self, store: Store, rows: Rows) -> Tables:
         return self.method.allocate(self, store, rows)
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
-        return self.method.indices(self.tables)
+        yield from super().indices()
+        yield from self.method.indices(self.tables)
 
     def grow(self) -> None:
         self.method.grow(self)
 
     def bounds(self) -> Bounds:
-        return self.method.bounds(self)
+        return self.method.bounds(self) or super().bounds()
 
     def has_crossed_bounds(self) -> bool:
         return self.method.has_crossed_bounds(self)
 
     def output_cells(self) -> Floats:
-        return self.method.output_cells(self)
+        cells = self.method.output_cells(self)
+        return super().output_cells() if cells is None else cells
 
 
 class MENashQL(MultiMENashQL):

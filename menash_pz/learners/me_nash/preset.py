@@ -9,9 +9,8 @@ from menash_envs.checks import Floats
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import Rows
 from menash_pz.learners.engine.store import Store, Table
-from menash_pz.learners.me_nash.calibration import PRACTICAL, Calibration
+from menash_pz.learners.me_nash.calibration import PRACTICAL, PRACTICAL_GENERAL_SUM, Calibration
 from menash_pz.learners.optimistic.learner import OptimisticLearner
-from menash_pz.learners.optimistic.output_policies import output_bounds, output_policy
 from menash_pz.learners.protocol import Bounds
 
 DEFAULT_DELTA = 0.05
@@ -26,6 +25,7 @@ class Preset(ABC):
     equilibrium: str
     budget: int
     calibration: Calibration = PRACTICAL
+    general_sum_calibration: Calibration = PRACTICAL_GENERAL_SUM
 
     default_output: ClassVar[str] = "planned"
     # A preset that follows a theory keeps to its terms: a horizon, and each step learned apart.
@@ -48,11 +48,13 @@ class Preset(ABC):
     def grow(self, learner: OptimisticLearner) -> None:
         """Make the room that `is_full` asks for."""
 
-    def bounds(self, learner: OptimisticLearner) -> Bounds:
-        return output_bounds(learner)
+    def bounds(self, learner: OptimisticLearner) -> Bounds | None:
+        """Its own, in place of the learner's usual ones."""
+        return None
 
     def has_crossed_bounds(self, learner: OptimisticLearner) -> bool:
-        return self.bounds(learner).gap < 0
+        return learner.bounds().gap < 0
 
-    def output_cells(self, learner: OptimisticLearner) -> Floats:
-        return output_policy(learner, self.calibration.tuning.pessimism)
+    def output_cells(self, learner: OptimisticLearner) -> Floats | None:
+        """Likewise."""
+        return None

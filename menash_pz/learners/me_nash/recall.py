@@ -24,6 +24,7 @@ from menash_pz.learners.engine.hooks import (
 )
 from menash_pz.learners.engine.moments import MAX_VISITS
 from menash_pz.learners.engine.rows import (
+    LOOKAHEAD,
     NO_ROW,
     Rows,
     Trajectory,
@@ -34,7 +35,7 @@ from menash_pz.learners.engine.rows import (
 )
 from menash_pz.learners.engine.store import CELLS, ROWS, SPARE_CELLS, Store, Table
 from menash_pz.learners.me_nash import practical
-from menash_pz.learners.me_nash.calibration import RECALL, Calibration
+from menash_pz.learners.me_nash.calibration import RECALL, RECALL_GENERAL_SUM, Calibration
 from menash_pz.learners.me_nash.preset import Preset
 from menash_pz.learners.me_nash.reference import (
     References,
@@ -49,6 +50,7 @@ from menash_pz.learners.me_nash.successors import (
     count_outcome,
     mixed_slots,
     new_slots,
+    prefetch_slots,
     slot_indices,
 )
 from menash_pz.learners.optimistic.learner import OptimisticLearner
@@ -96,6 +98,7 @@ class RecallTables(NamedTuple):
 @dataclass
 class Recall(Preset):
     calibration: Calibration = RECALL
+    general_sum_calibration: Calibration = RECALL_GENERAL_SUM
 
     def allocate(self, learner: OptimisticLearner, store: Store, rows: Rows) -> RecallTables:
         values, constants, lower_order = practical.shared_parts(self, learner, store)
@@ -111,7 +114,7 @@ class Recall(Preset):
             other_visits=store.array("other_visits", SPARE_CELLS, dtype=np.uint32),
             others=store.array("others", SPARE_CELLS, 2 * values.sides.pairs, dtype=practical.CELL),
             most_spare=rows.length * rows_a_node * learner.largest_stage.cells,
-            sweeps=new_sweeps(store, SWEEP_GROWTH),
+            sweeps=new_sweeps(store, SWEEP_GROWTH, learner.episodes_between_sweeps),
         )
 
     def grow(self, learner: OptimisticLearner) -> None:
@@ -150,6 +153,8 @@ def _learn(tables: RecallTables, trajectory: Trajectory) -> None:
     slots = tables.slots
     sides = tables.values.sides
     for step in range(len(trajectory.cells) - 1, -1, -1):
+        if sides.pairs > 2:  # many players have more cells than the processor's cache holds
+            prefetch_slots(rows, slots, trajectory, max(step - LOOKAHEAD, 0))
         slot, visits = count_outcome(rows, sides, slots, trajectory, step)
         if slot == OTHERS:
             update_shared_steps(tables, trajectory, step)

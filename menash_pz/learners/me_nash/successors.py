@@ -5,8 +5,17 @@ from typing import Any, NamedTuple
 
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
+from menash_envs.compiled.intrinsics import prefetch
 from menash_pz.learners.engine.moments import MAX_VISITS, running_moments
-from menash_pz.learners.engine.rows import CUT, NO_ROW, Rows, Trajectory, node_cell, row_at
+from menash_pz.learners.engine.rows import (
+    CUT,
+    NO_ROW,
+    Rows,
+    Trajectory,
+    node_cell,
+    played_node_cell,
+    row_at,
+)
 from menash_pz.learners.engine.store import NODE_CELLS, NODES, Record, Store, Table, record
 from menash_pz.learners.optimistic.sides import Sides, side_reward
 
@@ -44,7 +53,7 @@ def count_outcome(
     rows: Rows, sides: Sides, slots: Table, trajectory: Trajectory, step: int
 ) -> tuple[int, int]:
     """Returns the slot that the step went to, and its cell's visits."""
-    cell = rows.node[trajectory.nodes[step]].first_cell + trajectory.cells[step]
+    cell = played_node_cell(rows, trajectory, step)
     successor = trajectory.nodes[step + 1]
     slot = _slot_for(slots, cell, successor)
     visits = 1
@@ -60,6 +69,14 @@ def count_outcome(
                 entry.reward, entry.reward_variance, reward, 1 / entry.visits
             )
     return slot, visits
+
+
+@inline
+def prefetch_slots(rows: Rows, slots: Table, trajectory: Trajectory, step: int) -> None:
+    cell = played_node_cell(rows, trajectory, step)
+    for slot in range(slots.shape[1]):
+        prefetch(slots[cell], slot)
+    prefetch(slots[cell, 0], slots.shape[2] // 2)
 
 
 @inline

@@ -1,13 +1,25 @@
 """The base classes of ME-Nash-QL and of the baselines that keep optimistic Q-values."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from menash_envs.checks import Floats, one_of
+from menash_envs.storage import Arrays
 from menash_pz.equilibrium.choice import make_solver
-from menash_pz.learners.engine.store import Store
+from menash_pz.learners.engine.store import Store, Table
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
+from menash_pz.learners.optimistic.general_sum import local_search  # noqa: F401
+from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
+from menash_pz.learners.optimistic.general_sum.counts import (
+    Counts,
+    count_indices,
+    counted_game,
+    new_counts,
+)
+from menash_pz.learners.optimistic.general_sum.plan import Planned, plan_policy
 from menash_pz.learners.optimistic.output_policies import (
     OUTPUTS,
     new_output,
@@ -16,8 +28,10 @@ from menash_pz.learners.optimistic.output_policies import (
 )
 from menash_pz.learners.optimistic.sides import Sides, player_values
 from menash_pz.learners.optimistic.tuning import DEFAULTS, Tuning
-from menash_pz.learners.optimistic.values import Values
+from menash_pz.learners.optimistic.values import Output, Values
 from menash_pz.learners.protocol import Bounds, Setting
+
+STEPS_PER_CELL = 4
 
 
 @dataclass(eq=False)
@@ -34,7 +48,26 @@ class OptimisticLearner(TabularLearner):
     def start(self, setting: Setting) -> None:
         if self.output_label == "kept" and not setting.zero_sum:
             self.output_label = "last"
+        self._last_plan: tuple[int, int, Planned] | None = None  # after so many episodes and rows
         super().start(setting)
+
+    @property
+    def lists_support(self) -> bool:
+        return not self.setting.zero_sum
+
+    @property
+    def episodes_between_sweeps(self) -> int:
+        """At least. In a general-sum game, play takes several steps for each cell of a row."""
+        steps = 0 if self.setting.zero_sum else STEPS_PER_CELL * self.largest_stage.cells
+        return steps // self.setting.episode_length
+
+    @property
+    def has_costly_bounds(self) -> bool:
+        return self.plans_general_sum
+
+    @property
+    def plans_general_sum(self) -> bool:
+        return self.output_label == "planned" and not self.setting.zero_sum
 
     def new_values(
         self,
@@ -50,10 +83,42 @@ class OptimisticLearner(TabularLearner):
             select = "welfare"
         units = 1 / sides.scale[: sides.pairs]
         solver = make_solver(equilibrium, self.largest_stage, select, units)
-        output = new_output(output_label or self.output_label, store, sides)
+        output = self.new_output(store, sides, output_label or self.output_label)
         return optimism.new_values(store, sides, solver, self.tuning, output)
 
+    def new_output(self, store: Store, sides: Sides, label: str) -> Output:
+        if self.plans_general_sum:
+            return new_counts(store, sides.pairs)
+        return new_output(label, store, sides)
+
+    def counted_game(self) -> CountedGame:
+        """A learner with a model of its own overrides this, and `new_output`."""
+        return counted_game(self.tables.values.output, self.tables.rows)
+
+    def general_sum_plan(self) -> Planned:
+        """The policy and its bounds are both asked for at each point, so the last plan is kept."""
+        rows = self.tables.rows
+        values = self.tables.values
+        now = int(values.episodes[0]), self.num_rows
+        if self._last_plan is None or self._last_plan[:2] != now:
+            equilibrium = self.options()["equilibrium"]
+            game = self.counted_game()
+            planned = plan_policy(rows, values, game, equilibrium, self.largest_stage, self.tuning)
+            self._last_plan = *now, planned
+        return self._last_plan[2]
+
+    def indices(self) -> Iterator[tuple[Table, Any, Any]]:
+        yield from super().indices()
+        if isinstance(self.tables.values.output, Counts):
+            yield from count_indices(self.tables.values.output, self.tables.rows)
+
+    def restore(self, state: Arrays) -> None:
+        self._last_plan = None
+        super().restore(state)
+
     def bounds(self) -> Bounds:
+        if self.plans_general_sum:
+            return self.general_sum_plan().bounds
         return output_bounds(self)
 
     def estimates(self) -> Floats | None:
@@ -62,6 +127,8 @@ class OptimisticLearner(TabularLearner):
         return player_values(values.sides, values.v[: len(steps)], steps, self.setting.num_players)
 
     def output_cells(self) -> Floats:
+        if self.plans_general_sum:
+            return self.general_sum_plan().cells.copy()
         return output_policy(self, self.tuning.pessimism)
 
 

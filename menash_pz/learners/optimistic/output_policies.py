@@ -1,6 +1,6 @@
 """Which policy an optimistic learner returns. The one in play explores, so it is a poor answer.
 
-- "planned": solved afresh from the estimates, with no optimism (see `planned_policy`).
+- "planned": solved afresh, with no optimism (see `planned_policy` and `general_sum.plan`).
 - "last": the policy in play.
 - "narrowest": the policy of the episode whose bounds were narrowest (Theorem 2).
 - "kept": in each state, each player's marginal that concedes least under the present Q. This needs
@@ -15,7 +15,14 @@ from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel_for
 from menash_pz.equilibrium.solver import Solver
 from menash_pz.equilibrium.stage import Stage, axis, copy_into, set_marginals
-from menash_pz.learners.engine.rows import NO_ROW, Rows, cells_of, stage_of, strategies_of
+from menash_pz.learners.engine.rows import (
+    NO_ROW,
+    Rows,
+    Trajectory,
+    cells_of,
+    stage_of,
+    strategies_of,
+)
 from menash_pz.learners.engine.store import ACTIONS, CELLS, ROWS, Store
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
@@ -69,8 +76,7 @@ def output_policy(learner: TabularLearner, pessimism: float) -> Floats:
     rows = learner.tables.rows
     values = learner.tables.values
     if learner.output_label == "planned":
-        solver = None if learner.setting.zero_sum else values.solver
-        return planned_cells(learner, pessimism, solver)
+        return planned_cells(learner, pessimism)
     if learner.output_label == "kept":
         kept = values.output.strategies.copy()
         kernel_for(_keep_safer_everywhere, values)(rows, values, kept)
@@ -93,7 +99,9 @@ def _save_row(output: Narrowest, rows: Rows, values: Values, row: int) -> None:
 
 
 @after_episode.register(Narrowest)
-def _take_if_narrower(output: Narrowest, rows: Rows, values: Values) -> None:
+def _take_if_narrower(
+    output: Narrowest, rows: Rows, values: Values, trajectory: Trajectory
+) -> None:
     width = -np.inf
     best = -np.inf
     pairs = values.sides.pairs

@@ -17,6 +17,11 @@ class Tuning(NamedTuple):
     # When a state's policy is solved again; see `values.improve_policy`.
     resolve_threshold: float = 0.02
     resolve_delay: float = 0.1
+    # The output policy of a general-sum game; see `general_sum.bounds` and `general_sum.losses`.
+    plan_errors: float = 1.0
+    plan_noise: float = 4.0
+    plan_spread: float = 0.0125
+    plan_welfare: float = 0.25
 
 
 DEFAULTS = Tuning()

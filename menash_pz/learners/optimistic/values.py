@@ -10,6 +10,7 @@ from menash_pz.equilibrium.solver import Solver, best_deviation, solve_stage_gam
 from menash_pz.equilibrium.stage import expected
 from menash_pz.learners.engine.rows import Rows, Trajectory, cells_of, row_at, stage_of
 from menash_pz.learners.engine.store import CELLS, ROWS, Store, Table, record
+from menash_pz.learners.engine.support import Unlisted
 from menash_pz.learners.optimistic.sides import Sides, in_user_units, opposite
 from menash_pz.learners.optimistic.tuning import Tuning
 from menash_pz.learners.protocol import Bounds
@@ -67,8 +68,23 @@ def before_solving(output: Output, rows: Rows, values: Values, row: int) -> None
 
 
 @generic
-def after_episode(output: Output, rows: Rows, values: Values) -> None:
-    """Let the output look at the new bounds."""
+def after_episode(output: Output, rows: Rows, values: Values, trajectory: Trajectory) -> None:
+    """Let the output look at the episode, and at the new bounds."""
+
+
+@generic
+def while_waiting(support: Unlisted, rows: Rows, values: Values, row: int) -> None:
+    """What can be done for pi(s) without a look at the whole row; see `local_search`."""
+
+
+@generic
+def after_looking(support: Unlisted, rows: Rows, values: Values, row: int, is_solved: bool) -> None:
+    """Set how long the row waits. A mixed pi(s) took a linear program, so it is kept a while."""
+    first, end = cells_of(rows, row)
+    if is_solved:
+        for cell in range(first, end):
+            if 0 < rows.policy[cell] < 1:
+                values.status[row].wait = int(values.resolve_delay * (end - first))
 
 
 @inline
@@ -101,14 +117,17 @@ def set_q(rows: Rows, values: Values, row: int, cell: int, side: int, q: float) 
 def improve_policy(rows: Rows, values: Values, row: int) -> None:
     """Solve again if a deviation, or a better equilibrium, gains a share of the bounds' width.
 
-    No gain grows faster than Q(s) moves, so most visits need not even look. A mixed pi(s) took a
-    linear program, whose cost grows with the row's cells, and so does the time that it is kept.
+    No gain grows faster than Q(s) moves, so most visits need not even look. The cost of a look
+    grows with the row's cells, and so may the wait until the next.
     """
     status = values.status[row]
     sides = values.sides
     is_solved = False
     if status.wait > 0:
         status.wait -= 1
+        while_waiting(rows.support, rows, values, row)
+        return
+    if status.slack >= 0:
         return
     while status.slack < 0:
         stage = stage_of(rows, values.q, rows.policy, row)
@@ -117,10 +136,7 @@ def improve_policy(rows: Rows, values: Values, row: int) -> None:
         for side in range(2 * sides.pairs):
             values.v[row, side] = expected(stage, side)
         for player in range(len(stage.counts)):
-            width = values.v[row, player] + values.v[row, opposite(sides, player)]
-            margin = (
-                values.resolve_threshold * max(width, 0.0) + ROUNDING * sides.v_range[0, player]
-            )
+            margin = allowed_gain(values, row, player)
             least_margin = min(least_margin, margin)
             if not is_solved:
                 margin -= best_deviation(values.solver, stage, player) - values.v[row, player]
@@ -131,16 +147,22 @@ def improve_policy(rows: Rows, values: Values, row: int) -> None:
         if slack < 0:
             solve_row(rows, values, row)
             is_solved = True
-            for cell in range(len(stage.policy)):
-                if 0 < stage.policy[cell] < 1:
-                    status.wait = int(values.resolve_delay * len(stage.policy))
+    after_looking(rows.support, rows, values, row, is_solved)
+
+
+@inline
+def allowed_gain(values: Values, row: int, player: int) -> float:
+    """What a deviation may gain before pi(s) is changed."""
+    width = values.v[row, player] + values.v[row, opposite(values.sides, player)]
+    rounding = ROUNDING * values.sides.v_range[0, player]
+    return float(values.resolve_threshold * max(width, 0.0) + rounding)
 
 
 @inline
 def count_episode(rows: Rows, values: Values, trajectory: Trajectory) -> None:
     values.status[row_at(rows, trajectory.nodes[0], 0)].starts += 1
     values.episodes[0] += 1
-    after_episode(values.output, rows, values)
+    after_episode(values.output, rows, values, trajectory)
 
 
 def start_bounds(rows: Rows, values: Values) -> Bounds:

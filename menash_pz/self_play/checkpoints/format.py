@@ -14,10 +14,10 @@ from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.protocol import Learner
 from menash_pz.learners.registry import LEARNERS, learner_name, make_learner
 from menash_pz.self_play.assembly import Source
-from menash_pz.self_play.checkpoints import version_1
-from menash_pz.self_play.curve import CurvePoint
+from menash_pz.self_play.checkpoints import version_1, version_2
+from menash_pz.self_play.curve import CurvePoint, stored_point
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LENGTH = "steps in an episode"
 _LEARNER_PREFIX = "learner."
 # A checkpoint that lacks these options was trained with these values.
@@ -96,6 +96,9 @@ def resume(path: PathLike, checkpoint: Checkpoint, learner: Driver, source: Sour
         layout.check(setting.horizon, setting.action_counts, learner.shares_steps)
         if checkpoint.version == 1 and isinstance(learner, TabularLearner):
             learned_arrays = version_1.migrated_arrays(learner, layout, learned_arrays)
+        is_compiled = isinstance(learner, TabularLearner)
+        if checkpoint.version == 2 and is_compiled and "counts.pool" in learner.learned_arrays():
+            learned_arrays = version_2.with_counts(learned_arrays)
         source.resume(layout)
         source.progress[:] = [whole_number("progress", count, 0) for count in checkpoint.progress]
         source.labels.update(checkpoint.labels)
@@ -114,7 +117,7 @@ def write_checkpoint(path: PathLike, checkpoint: Checkpoint) -> None:
 
 def read_checkpoint(path: PathLike) -> Checkpoint:
     with read_archive(path, "checkpoint", FORMAT_VERSION) as (header, arrays):
-        header["curve"] = [CurvePoint(**point) for point in header["curve"]]
+        header["curve"] = [stored_point(point) for point in header["curve"]]
         if header["version"] == 1:
             steps, states, legal = (arrays.pop(name) for name in ("steps", "states", "legal"))
             header["layout"] = Layout(states, legal, np.arange(len(steps)), steps)

@@ -14,6 +14,7 @@ from menash_pz.learners.engine.moments import MAX_VISITS, running_moments
 from menash_pz.learners.engine.rows import CUT, NO_ROW, Rows, Trajectory, node_cell, row_at
 from menash_pz.learners.engine.store import NODE_CELLS, NODES, Store, Table, record
 from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame, sorted_successors
 from menash_pz.learners.optimistic.planned_policy import Plan, untried_value
 from menash_pz.learners.optimistic.sides import Sides, side_reward, step_after
 from menash_pz.learners.protocol import Setting
@@ -63,12 +64,28 @@ class ModelBased(TabularLearner):
         self.reallocate()
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
+        yield from super().indices()
         yield self.learned_arrays()["model.slots"]["successor"], 0, self.store.used[NODES]
 
     def restore(self, state: Arrays) -> None:
         self.slots = max(state["model.slots"].shape[-1], 1)
         self.reallocate()
         super().restore(state)
+
+
+def as_counted_game(model: Model, rows: Rows) -> CountedGame:
+    size = rows.used[NODE_CELLS]
+    slots = model.slots[:size]
+    cells, places = np.nonzero(slots["visits"])
+    entries = slots[cells, places]
+    return CountedGame(
+        visits=model.counts["visits"][:size].astype(np.int64),
+        untold=model.counts["untold"][:size].astype(np.int64),
+        uncounted=np.zeros(size, np.int64),
+        rewards=model.rewards["average"][:size].copy(),
+        reward_variances=model.rewards["variance"][:size].copy(),
+        successors=sorted_successors(size, cells, entries["successor"] - 1, entries["visits"]),
+    )
 
 
 def needs_slots(tables: ModelTables, trajectory: Trajectory) -> bool:
@@ -121,7 +138,7 @@ def record_trajectory(rows: Rows, model: Model, sides: Sides, trajectory: Trajec
 def visits_of(rows: Rows, model: Model, row: int, cell: int) -> int:
     """The visits that tell the row about the cell."""
     counts = model.counts[node_cell(rows, row, cell)]
-    is_last_step = rows.row[row].step + 1 >= len(rows.newest)
+    is_last_step = rows.row[row].step == rows.last_step
     return int(counts.visits if is_last_step else counts.visits - counts.untold)
 
 
@@ -147,7 +164,7 @@ def next_moments(
     upper_sum = 0.0
     lower_sum = 0.0
     squares = 0.0
-    if step < len(rows.newest):
+    if rows.row[row].step != rows.last_step:
         for index in range(model.slots.shape[1]):
             slot = model.slots[shared, index]
             if slot.successor == 0:

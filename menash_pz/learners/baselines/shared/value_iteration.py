@@ -1,7 +1,8 @@
 """Optimistic value iteration on an empirical model: the Nash-VIs, VI-ULCB and OMNI-VI.
 
 The papers plan afresh before every episode. Here the states of each episode are backed up after
-it, and all states whenever the episodes have grown by the share `replan`; 0 is every episode.
+it, and all states whenever the episodes have grown by the share `replan`; 0 is every episode. With
+many players a state has very many joint actions, so there most visits back up only the one played.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from menash_pz.learners.baselines.shared.averaging import (
 from menash_pz.learners.baselines.shared.model import (
     Model,
     ModelBased,
+    as_counted_game,
     needs_slots,
     next_moments,
     planned_mean,
@@ -32,12 +34,14 @@ from menash_pz.learners.engine.rows import (
     Trajectory,
     Transition,
     cells_of,
+    layer,
     node_cell,
     row_at,
     row_before,
     transition_at,
 )
-from menash_pz.learners.engine.store import Store
+from menash_pz.learners.engine.store import MAX_INDEX, Store
+from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
     LowerOrderBonus,
@@ -45,6 +49,7 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
     new_lower_order_bonus,
     note_td_error,
 )
+from menash_pz.learners.optimistic.output_policies import new_output
 from menash_pz.learners.optimistic.planned_policy import (
     Plan,
     pessimistic_mean,
@@ -52,6 +57,7 @@ from menash_pz.learners.optimistic.planned_policy import (
     untried_value,
 )
 from menash_pz.learners.optimistic.sides import (
+    Sides,
     discounted_next,
     make_sides,
     nearest_zero,
@@ -60,12 +66,15 @@ from menash_pz.learners.optimistic.sides import (
 )
 from menash_pz.learners.optimistic.sweep_schedule import Sweeps, begin_sweep, new_sweeps
 from menash_pz.learners.optimistic.values import (
+    Output,
     Values,
     count_episode,
     improve_policy,
     set_q,
     start_at_v_max,
 )
+
+CELLS_PER_VISIT = 32  # that are backed up on average, at most, in a general-sum game
 
 
 class Bonus(Protocol):
@@ -80,6 +89,7 @@ class PlanningTables(NamedTuple):
     average: Average
     lower_order: LowerOrderBonus
     sweeps: Sweeps
+    cells_per_visit: int
 
 
 @generic
@@ -123,8 +133,15 @@ class Planner(ModelBased, OptimisticBaseline):
             self.new_model(store, sides),
             new_average(store, self.output_label == AVERAGED),
             new_lower_order_bonus(store, sides, self.tuning, self.c_range),
-            new_sweeps(store, self.replan),
+            new_sweeps(store, self.replan, self.episodes_between_sweeps if self.replan > 0 else 0),
+            MAX_INDEX if self.setting.zero_sum else CELLS_PER_VISIT,
         )
+
+    def new_output(self, store: Store, sides: Sides, label: str) -> Output:
+        return new_output(label, store, sides)
+
+    def counted_game(self) -> CountedGame:
+        return as_counted_game(self.tables.model, self.tables.rows)
 
     def output_cells(self) -> Floats:
         return averaged(self.tables.rows, self.tables.average, super().output_cells())
@@ -142,14 +159,17 @@ def _initialise(tables: PlanningTables, row: int) -> None:
 def _learn(tables: PlanningTables, trajectory: Trajectory) -> None:
     rows = tables.rows
     for step in range(len(trajectory.cells)):
-        _note_visit(tables, transition_at(rows, trajectory, step, step))
+        _note_visit(tables, transition_at(rows, trajectory, step, layer(len(rows.newest), step)))
     record_trajectory(rows, tables.model, tables.values.sides, trajectory)
     row = begin_sweep(rows, tables.sweeps, tables.values.episodes[0] + 1)
     if row == NO_ROW:
         for step in range(len(trajectory.cells) - 1, -1, -1):
-            _back_up(tables, row_at(rows, trajectory.nodes[step], step))
+            _back_up_visit(
+                tables, row_at(rows, trajectory.nodes[step], step), trajectory.cells[step]
+            )
     while row != NO_ROW:
-        _back_up(tables, row)
+        first, end = cells_of(rows, row)
+        _back_up(tables, row, first, end)
         row = row_before(rows, row)
     count_episode(rows, tables.values, trajectory)
 
@@ -177,12 +197,21 @@ def _note_visit(tables: PlanningTables, transition: Transition) -> None:
 
 
 @inline
-def _back_up(tables: PlanningTables, row: int) -> None:
+def _back_up_visit(tables: PlanningTables, row: int, played: int) -> None:
+    first, end = cells_of(tables.rows, row)
+    period = 1 + (end - first - 1) // tables.cells_per_visit
+    if tables.lower_order.row[row].visits % period != 0:
+        first += played
+        end = first + 1
+    _back_up(tables, row, first, end)
+
+
+@inline
+def _back_up(tables: PlanningTables, row: int, first: int, end: int) -> None:
     rows = tables.rows
     values = tables.values
     model = tables.model
     sides = tables.values.sides
-    first, end = cells_of(rows, row)
     step = rows.row[row].step
     v_max = sides.v_max[step]
     next_v_max = sides.v_max[step_after(sides, step)]
