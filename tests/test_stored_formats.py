@@ -1,6 +1,7 @@
 """Files that earlier releases wrote must keep opening. Never replace one; add the new version's."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from menash_envs import load_game, make_game
 from menash_pz import Policy, SelfPlay, explain, exploitability, solve
-from menash_pz.benchmark import load_results
+from menash_pz.benchmark import Suite, load_results, run_suite
 from tests.envs.listing.test_manners import DiceRace
 from tests.evaluation.test_listed import steps_only
 from tests.games import Duel
@@ -19,6 +20,9 @@ V1_MORE = V1.with_name("v1-more")  # longer runs, with masks, three players and 
 MORE = json.loads((V1_MORE / "recorded.json").read_text())
 V2 = V1.with_name("v2")
 V3 = V1.with_name("v3")
+V4 = V1.with_name("v4")
+V2_MORE = V1.with_name("v2-more")  # general-sum runs, whose plans read two successors a cell
+GENERAL_SUM = json.loads((V2_MORE / "recorded.json").read_text())
 SECOND = json.loads((V2 / "recorded.json").read_text())
 
 
@@ -100,3 +104,32 @@ def test_the_files_of_version_3():
     for place in (game, DiceRace()):
         assert exploitability(place, Policy.load(V3 / "policy.npz")) == pytest.approx(0, abs=1e-9)
     assert [row["gap"] for row in load_results(V3 / "benchmark").rows()] == [1.0] * 4
+
+
+@pytest.mark.parametrize("name", GENERAL_SUM)
+def test_a_general_sum_checkpoint_of_version_2_keeps_its_counts(name, tmp_path):
+    then = GENERAL_SUM[name]
+    game = load_game(V2_MORE / f"{then['game']}.npz")
+    run = SelfPlay.load(V2_MORE / f"{name}.npz", game)
+    assert run.result().curve[-1].gap == then["gap"]
+    assert run.learner.counted_game().visits.sum() == then["steps"]
+    point = run.train(1).curve[-1]
+    assert point.gap <= point.gap_bound
+    run.save(tmp_path / "run.npz")
+    result = SelfPlay.load(tmp_path / "run.npz", game).train(20_000)
+    assert result.gap < 0.02 * exploitability(game, "uniform")
+
+
+def test_a_checkpoint_of_version_3_and_a_benchmark_of_version_4():
+    then = json.loads((V4 / "recorded.json").read_text())
+    run = SelfPlay.load(V4 / "checkpoint.npz", load_game(V2_MORE / "dense.npz"))
+    assert run.result().curve[-1].values == tuple(then["values"])
+    assert run.train(10).episodes == 110
+    assert [row["value_1"] for row in load_results(V4 / "benchmark").rows()] == [3.75] * 4
+
+
+def test_an_old_benchmark_folder_takes_a_new_suite(tmp_path):
+    shutil.copytree(V3 / "benchmark", tmp_path / "old")
+    results = run_suite(Suite(["matrix"], ["uniform"], 1, 20), tmp_path / "old", workers=1)
+    assert len(results.runs) == 1
+    assert len(list((tmp_path / "old/runs").iterdir())) == 2

@@ -119,7 +119,7 @@ EXPLORATION = {
     "c_sqrt_n": ladder(0.002, 2, 3),
 }
 PLAN = {
-    "plan_errors": (1.0, [1.0, 1.4, 2.0]),  # with less, the bound is too often below the gap
+    "plan_errors": (1.0, [1.0, 1.4, 2.0]),  # with less, the bound is often below the gap
     "plan_noise": ladder(4.0, 1, 2),
     "plan_welfare": ladder(0.25, 2, 2),
 }

@@ -50,7 +50,7 @@ def curve(game, seed, points, **options):
 
 
 def settling():
-    """The worst gap from 100,000 episodes on; the last bound; and the last welfare, of `solve`'s."""
+    """The worst gap from 100,000 episodes on; the last bound; the last welfare, of `solve`'s."""
     columns = [f"`{p}`: {name}" for p in PRESETS for name in ("worst gap", "bound", "welfare")]
     header("Game", *columns)
     covered = {preset: [] for preset in PRESETS}

@@ -9,7 +9,9 @@ import menash_pz
 from menash_envs import InputError, make_game
 from menash_pz import SelfPlay
 from menash_pz.benchmark import Suite, load_results, run_suite
+from menash_pz.benchmark.styles import learner_styles
 from menash_pz.benchmark.summary import median_with_interval, summarise
+from menash_pz.learners.registry import LEARNERS
 from tests.cli.running import menash, menash_json
 
 GAME = "random_zero_sum(horizon=2, states=2)"
@@ -131,3 +133,31 @@ def test_a_suite_pasted_from_a_page(tmp_path):
     (tmp_path / "suite.toml").write_text(text)
     suite = Suite.read(tmp_path / "suite.toml")
     assert (suite.seeds, suite.games[0].episodes) == ((0, 1), 30)
+
+
+def test_a_general_sum_game_has_returns_and_can_be_judged_by_another_gap(tmp_path):
+    learners = ["multi-me-nash-ql", "uniform"]
+    for gap, learned_gap in ((None, 0), ("nash", 1 / 16)):
+        suite = Suite(["chicken", "matrix"], learners, seeds=1, episodes=20_000, gap=gap)
+        results = run_suite(suite, tmp_path, workers=1, plots=gap is None)
+        learned, uniform, *_ = results.runs
+        assert learned.equilibrium == (gap or "cce")
+        # Each player's marginal yields 3 times in 4. Against that, daring pays 21/4 and yielding 5.
+        assert learned.curve[-1].gap == pytest.approx(3 * learned_gap, abs=0.01)
+        assert (learned.curve[-1].gap_bound is None) == (gap == "nash")
+        assert uniform.curve[-1].values == (15 / 4, 15 / 4)
+        if gap is None:
+            with Image.open(tmp_path / "gap_by_episodes.png") as image:
+                assert image.height > 2 * 2.6 * 160  # a third panel, of welfare, begins a new row
+    assert load_results(tmp_path).runs[1].curve == uniform.curve
+    with (tmp_path / "results.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["learner"] == "uniform"]
+    assert (rows[0]["value_0"], rows[0]["value_1"]) == ("3.75", "3.75")
+
+
+@pytest.mark.parametrize("count", [2, 10, 24, 70])
+def test_no_two_learners_share_a_colour_and_a_line_style(count):
+    labels = ["multi-me-nash-ql", *LEARNERS, *(f"mine({index})" for index in range(count))]
+    styles = learner_styles(labels[: count // 2] + labels[-count // 2 :]).values()
+    assert len({(style["color"], style["linestyle"]) for style in styles}) == count
+    assert len({style["color"] for style in styles}) == min(count, 10)

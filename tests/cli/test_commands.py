@@ -121,3 +121,13 @@ def test_a_foreign_policy_is_listed_after_training_against_an_opponent(tmp_path)
 def test_solve_selects(tmp_path):
     found = menash_json(tmp_path, "solve", "battle_of_the_sexes", "--select", "fair")
     assert found["values"] == pytest.approx([1.5, 1.5])
+
+
+def test_general_sum_training_says_what_the_marginals_are_worth(tmp_path):
+    said = menash(tmp_path, "train", "chicken", "--episodes", "2e4", "--out", "run", "--plot")
+    # Against a marginal that yields 3 times in 4, daring gains 3/16 over that marginal.
+    assert "Exact Nash gap of its marginals, played apart: 0.18" in said
+    assert 'equilibrium="nash"' in said
+    last = (tmp_path / "run/curve.csv").read_text().splitlines()[-1].split(",")
+    assert list(map(float, last[-2:])) == pytest.approx([5.25, 5.25], abs=0.02)
+    assert (tmp_path / "run/curve.png").stat().st_size > 10_000

@@ -81,3 +81,60 @@ def test_duopoly_has_the_published_prices_and_profits():
         [profits[1, 1], profits[11, 11]], [[0.222927] * 2, [0.33749] * 2], 1e-5
     )
     assert profits[:, 1, 0].argmax() == 1
+
+
+def pure_policy(game, joint_actions):
+    """Stationary, from a joint action for each state's name."""
+    chosen = np.array([joint_actions[name] for name in game.state_names])
+    strategies = [np.eye(count)[chosen[:, p]][None] for p, count in enumerate(game.action_counts)]
+    return Policy.from_marginals(game, strategies)
+
+
+@pytest.mark.parametrize("players", [4, pytest.param(8, marks=pytest.mark.slow)])
+def test_in_congestion_half_take_each_of_the_two_best_facilities(players):
+    """The equilibrium of the paper's figure: as crowded as is safe, and spread out when bad."""
+    game = make_game("congestion", players=players)
+    share = players // 4
+    safe = np.repeat([2, 2, 3, 3], share)
+    bad = np.repeat([0, 1, 2, 3], share)
+    judged = evaluate(game, pure_policy(game, {"safe": safe, "bad": bad}), "nash")
+    weights = np.array([1, 2, 4, 6])
+    when_safe = weights[safe] * 2 * share / (1 - 0.99)
+    when_bad = weights[bad] * share - 100 + 0.99 * when_safe
+    assert judged.values == pytest.approx((when_safe + when_bad) / 2)
+    assert judged.gap == pytest.approx(0, abs=1e-6)
+
+
+def test_in_the_coin_game_each_takes_what_it_can_reach():
+    # The coin is on one of a player's eight other squares, and four of those are a move away. So
+    # each takes it half of the time, and half of those coins cost the other 2. Moving at random
+    # takes it one time in eight, so a deviator gains 1/2 - 1/8.
+    game = make_game("coin_game", horizon=1)
+    assert game.num_states == 72 * 14 + 9 * 16
+    assert solve(game, "nash").values == pytest.approx((0, 0))
+    assert evaluate(game, "uniform").gains == pytest.approx((3 / 8, 3 / 8))
+
+
+def test_in_public_goods_all_give_while_a_gift_repays_its_giver():
+    # Chances are linear in the gifts, so in each state giving all or nothing is dominant.
+    game = make_game("public_goods")
+    stocks = np.arange(5)
+    value = np.zeros(5)
+    for _ in range(10):
+        up = value[np.minimum(stocks + 1, 4)]
+        down = value[np.maximum(stocks - 1, 0)]
+        with_gain = 0.8 * up + 0.2 * value
+        without = 0.8 * value + 0.2 * down
+        gives = (with_gain - without) / 8 > 0.3
+        value = stocks + np.where(gives, with_gain - 2 * 0.3, without)
+    assert solve(game, "nash").values == pytest.approx((value[0],) * 4)
+    assert value[0] == pytest.approx(21.0, abs=3)
+
+
+def test_three_firms_with_270_joint_actions_have_a_nash_equilibrium():
+    outputs = np.moveaxis(np.indices((9, 6, 5)), 0, -1)
+    game = make_game("matrix", payoffs=outputs * (12.0 - outputs.sum(axis=-1, keepdims=True)))
+    solution = solve(game, "nash")
+    assert evaluate(game, solution.policy, "nash").gap == pytest.approx(0, abs=1e-9)
+    # Cournot's answer is 3 each. With whole numbers, (2, 3, 4) and its like are equilibria too.
+    assert sum(solution.values) == pytest.approx(27)

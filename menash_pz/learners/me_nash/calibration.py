@@ -37,5 +37,5 @@ RECALL = Calibration(
     tuning=Tuning(c_const=0.048, c_sqrt_n=0.001, c_td=20.0),
 )
 # A plan needs to know the moves beside the equilibrium too, so general-sum games explore more.
-PRACTICAL_GENERAL_SUM = PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.048, c_sqrt_n=0.004)
-RECALL_GENERAL_SUM = RECALL.with_constants(c_const=0.096, c_sqrt_n=0.002)
+PRACTICAL_GENERAL_SUM = PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008)
+RECALL_GENERAL_SUM = RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002)

@@ -19,7 +19,7 @@ class Tuning(NamedTuple):
     resolve_delay: float = 0.1
     # The output policy of a general-sum game; see `general_sum.bounds` and `general_sum.losses`.
     plan_errors: float = 1.0
-    plan_noise: float = 4.0
+    plan_noise: float = 2.0
     plan_spread: float = 0.0125
     plan_welfare: float = 0.25
 

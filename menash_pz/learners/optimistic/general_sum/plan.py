@@ -50,6 +50,7 @@ from menash_pz.learners.optimistic.tuning import Tuning
 from menash_pz.learners.optimistic.values import Values
 from menash_pz.learners.protocol import Bounds
 
+CAUTION = 2.0  # multiplies the bonuses of the reported bound, since the plan was fitted to its own
 SETTLED = 1e-6  # of the range of a reward: a smaller change of a bound, or of a loss, is none
 CELL_ROUNDS = 10**6  # the cells times the rounds of policy iteration, within these limits:
 FEWEST_ROUNDS = 20
@@ -79,33 +80,41 @@ def plan_policy(
     improve = partial(kernel_for(_improve, chooser), chooser, losses, plan, scratch)
     starts = values.status["starts"][: rows.used[ROWS]]
     improve()
-    if rows.last_step >= 0 or not starts.any():
-        return Planned(plan.policy, _start_bounds(plan, starts))
-    welfare_weight = tuning.plan_welfare / np.sqrt(1 + game.visits.sum() / len(starts))
-    damping = Damping(rows, is_independent=equilibrium == "nash")
-    return _iterate(plan, improve, damping, starts, welfare_weight)
+    if rows.last_step < 0 and starts.any():
+        welfare_weight = tuning.plan_welfare / np.sqrt(1 + game.visits.sum() / len(starts))
+        damping = Damping(rows, is_independent=equilibrium == "nash")
+        _iterate(plan, improve, damping, starts, welfare_weight)
+
+    judged = plan._replace(
+        margins=plan.margins._replace(errors=CAUTION * plan.margins.errors),
+        lower_order=CAUTION * plan.lower_order,
+    )
+    _settle_bounds(judged)
+    return Planned(plan.policy, _start_bounds(judged, starts))
 
 
 def _iterate(
     plan: Plan, improve: Callable[[], bool], damping: Damping, starts: Ints, welfare_weight: float
-) -> Planned:
+) -> None:
     """Policy iteration. A whole policy is judged as a row's is: by its bound, less its welfare."""
     rounds = int(np.clip(CELL_ROUNDS // len(plan.policy), FEWEST_ROUNDS, MOST_ROUNDS))
     least = np.inf
     stalled = 0
     for _ in range(rounds):
         _settle_bounds(plan)
-        present = Planned(plan.policy.copy(), _start_bounds(plan, starts))
-        loss = present.bounds.gap - welfare_weight * _welfare(plan, starts)
-        stalled = 0 if loss < least - PROGRESS * present.bounds.gap else stalled + 1
+        present = plan.policy.copy()
+        bound = _start_bounds(plan, starts).gap
+        loss = bound - welfare_weight * _welfare(plan, starts)
+        stalled = 0 if loss < least - PROGRESS * bound else stalled + 1
         if loss < least:
             best = present
             least = loss
         if stalled >= PATIENCE * rounds or not improve():
             break
-        plan.policy[:] = damping.move(present.cells, plan.policy)
+        plan.policy[:] = damping.move(present, plan.policy)
         list_all_supports(plan.rows, plan.support, plan.policy)
-    return best
+    plan.policy[:] = best
+    list_all_supports(plan.rows, plan.support, plan.policy)
 
 
 def _new_plan(
@@ -171,12 +180,16 @@ def _improve_row(chooser: Chooser, losses: Losses, plan: Plan, row: int, before:
 
 @kernel
 def _settle_bounds(plan: Plan) -> None:
-    """With no horizon: back up all rows until their bounds stop moving. The discount sees to it."""
-    moved = np.inf
-    while moved > SETTLED:
+    """Back up all rows; with no horizon, until the discount has brought their bounds to rest."""
+    rows = plan.rows
+    while True:
         moved = 0.0
-        for row in range(len(plan.bounds) - 1, -1, -1):
+        row = latest_row(rows, len(rows.newest))
+        while row != NO_ROW:
             moved = max(moved, update_bounds(plan, row))
+            row = row_before(rows, row)
+        if rows.last_step >= 0 or not moved > SETTLED:
+            return
 
 
 def _start_bounds(plan: Plan, starts: Ints) -> Bounds:
