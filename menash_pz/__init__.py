@@ -10,13 +10,8 @@ if TYPE_CHECKING:
     from menash_pz.acting.agents import PolicyAgents
     from menash_pz.acting.match import Match, play
     from menash_pz.acting.seat_env import seat_env
-    from menash_pz.evaluation.exact import (
-        Evaluation,
-        Solution,
-        best_response,
-        evaluate,
-        exploitability,
-    )
+    from menash_pz.agents.judging import best_response, evaluate, exploitability
+    from menash_pz.evaluation.exact import Evaluation, Solution
     from menash_pz.explaining.explanation import Explanation, Listing, explain
     from menash_pz.learners.protocol import Bounds, Episode, Learner, Setting
     from menash_pz.policy.callables import batched
@@ -80,12 +75,12 @@ _MODULES = {
     "Setting": "learners.protocol",
     "Solution": "evaluation.exact",
     "batched": "policy.callables",
-    "best_response": "evaluation.exact",
+    "best_response": "agents.judging",
     "cross_play": "tournaments.cross_play",
     "estimate_exploitability": "self_play.responder",
-    "evaluate": "evaluation.exact",
+    "evaluate": "agents.judging",
     "explain": "explaining.explanation",
-    "exploitability": "evaluation.exact",
+    "exploitability": "agents.judging",
     "play": "acting.match",
     "seat_env": "acting.seat_env",
     "solve": "solving.solve",

@@ -16,10 +16,8 @@ from menash_pz.learners.engine.array_shapes import (
     per_state,
 )
 from menash_pz.learners.engine.compiled_learner import CompiledLearner
+from menash_pz.learners.engine.rows import ENDED, UNSEEN, Transition
 from menash_pz.learners.engine.toolkit import (
-    ENDED,
-    UNSEEN,
-    Transition,
     action_in,
     actions,
     episodes_so_far,

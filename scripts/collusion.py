@@ -101,9 +101,9 @@ def cycle_profit(policy, prices):
     return np.mean([PROFITS[pair] for pair in path[path.index(prices) :]])
 
 
-def best_response_gain(policy, equilibrium):
+def best_response_gain(policy):
     """What an exact best response adds to a firm's value, as a share of that value."""
-    judged = menash_pz.evaluate(GAME, policy, equilibrium)
+    judged = menash_pz.evaluate(GAME, policy, "nash")
     return np.mean(np.maximum(judged.gains, 0) / np.array(judged.values))
 
 
@@ -114,14 +114,7 @@ def run_q_learners(seed):
     learned = learner.state()
     has_settled = learned["unchanged_steps"][0] >= learner.patience
     profit = cycle_profit(policy, tuple(learned["last_prices"].tolist()))
-    return has_settled, profit_gain(profit), best_response_gain(policy, "nash")
-
-
-def run_multi_me_nash_ql(seed):
-    """It restarts from random prices, so its profit is the discounted mean from such a start."""
-    policy = menash_pz.SelfPlay(GAME, seed=seed, preset="recall").train(15_000, record=False).policy
-    profit = np.mean(menash_pz.evaluate(GAME, policy).values) * (1 - GAME.discount)
-    return profit_gain(profit), best_response_gain(policy, "cce")
+    return has_settled, profit_gain(profit), best_response_gain(policy)
 
 
 if __name__ == "__main__":
@@ -131,9 +124,3 @@ if __name__ == "__main__":
         print(f"Q-learning: {settled.sum():.0f} of {runs} runs settled")
         print(f"  profit gain {gains.mean():.3f}, with a standard deviation of {gains.std():.3f}")
         print(f"  a best response adds {responses.mean():.1%}, and at least {responses.min():.1%}")
-
-        seeds = range(min(runs, 2))
-        gains, responses = np.array(list(pool.map(run_multi_me_nash_ql, seeds))).T
-        print("Multi-ME-Nash-QL:")
-        print(f"  profit gain {gains.mean():.3f}")
-        print(f"  a best response adds {responses.mean():.1%}")

@@ -1,11 +1,31 @@
 """Small games and environments that several tests use."""
 
+import itertools
+import re
+
 import numpy as np
+import pytest
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from menash_envs import MarkovGame
+from menash_envs import MarkovGame, Outcome, build_game
+from menash_envs.pettingzoo_form.registry import GAMES
 from menash_pz import Policy, exploitability
+
+
+def slow(*values):
+    """Parameters for which a test is slow."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def marked(names):
+    """A learner takes ten seconds to compile, so the quick tests run most as plain Python."""
+    is_quick = re.compile(r"(.*-)?(me-nash-ql|minimax-q|recall|paper|certified|uniform)").fullmatch
+    return [name if is_quick(name) else slow(name) for name in names]
+
+
+SLOW_TO_BUILD = ("congestion", "coin_game", "duopoly", "pig")
+BUILT_IN_GAMES = [slow(name) if name in SLOW_TO_BUILD else name for name in GAMES]
 
 
 def awkward_game(seed=0, counts=(3, 2), zero_sum=True, horizon=3, states=4):
@@ -119,3 +139,26 @@ class Elimination(ParallelEnv):
             dict.fromkeys(actions, self.time == 2),
             {a: {} for a in actions},
         )
+
+
+def robots(size, steps, slip=0.1):
+    """From PRISM-games. Each robot counts squares from its own corner, towards its goal."""
+    north, east, both, stay, goal = (0, 1), (1, 0), (1, 1), (0, 0), (size - 1, size - 1)
+    slips = {north: [both, (-1, 1)], east: [both, (1, -1)], both: [north, east], stay: [stay] * 2}
+
+    def offered(place):
+        return [move for move in (north, east, both) if max(np.add(place, move)) < size] or [stay]
+
+    def landings(place, move):
+        for chance, own in zip((1 - slip, slip / 2, slip / 2), (move, *slips[move])):
+            yield chance, tuple(np.clip(np.add(place, own), 0, size - 1).tolist())
+
+    def rules(places, moves):
+        for (p, one), (q, other) in itertools.product(*map(landings, places, moves)):
+            is_over = one == goal or tuple(np.add(one, other)) == goal
+            yield Outcome(p * q, None if is_over else (one, other), (one == goal, -(one == goal)))
+
+    def legal(places):
+        return list(map(offered, places))
+
+    return build_game((stay, stay), rules, actions=[list(slips)] * 2, horizon=steps, legal=legal)

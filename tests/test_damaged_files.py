@@ -1,6 +1,4 @@
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -74,34 +72,3 @@ def test_saving_outlasts_a_file_that_is_held_for_a_moment(tmp_path, monkeypatch)
     monkeypatch.setattr(os, "replace", busy)
     storage.write_text(tmp_path / "note.txt", "whole")
     assert not refusals and [own.read_text() for own in tmp_path.iterdir()] == ["whole"]
-
-
-SOLVE = """
-from menash_pz import equilibrium
-print(round(7 * equilibrium.zero_sum([[3, -1], [-2, 1]])[0], 9), equilibrium.cce([[[1, 1]]]))
-"""
-
-
-def test_two_processes_compile_into_one_cold_cache(tmp_path):
-    def start():
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.Popen([sys.executable, "-c", SOLVE], env=environment, **pipes)
-
-    together = [start(), start()]
-    assert [own.communicate()[0] for own in together] == ["1.0 [[1.]]\n"] * 2
-    assert start().communicate() == ("1.0 [[1.]]\n", "")
-
-
-def test_a_numba_whose_private_classes_have_changed(tmp_path):
-    code = (
-        "import numba.core.caching as caching; del caching.IndexDataCacheFile._data_name;"
-        "caching.IndexDataCacheFile.save = lambda *_: None;"
-        "from menash_pz import equilibrium; print(equilibrium.zero_sum([[3, -1], [-2, 1]])[0])"
-    )
-    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=variables, capture_output=True, text=True
-    )
-    assert float(done.stdout) == pytest.approx(1 / 7)
-    assert "install 'numba==" in done.stderr

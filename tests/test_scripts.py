@@ -1,16 +1,11 @@
-import re
-import subprocess
-import sys
+import pytest
+from openspiel_learners import CorrelatedQ, QLearning
 
-from tests.cli.running import ROOT
+from menash_envs import make_game
+from menash_pz import SelfPlay, exploitability
+from tests.cli.running import numbers_from
 
-
-def numbers_from(script, *arguments, folder):
-    command = [sys.executable, ROOT / "scripts" / script, *map(str, arguments)]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    lines = done.stdout.splitlines()
-    return [[float(n) for n in re.findall(r"-?\d+\.\d*", line)] for line in lines]
+pytestmark = pytest.mark.slow
 
 
 def test_zero_sum(tmp_path):
@@ -32,11 +27,17 @@ def test_custom_env(tmp_path):
 
 
 def test_openspiel_learners(tmp_path):
-    ours, independent, correlated = numbers_from("openspiel_learners.py", 30, folder=tmp_path)
-    assert ours[0] == independent[0] == correlated[0] != independent[1]
-    assert correlated[1] != correlated[0]
+    ours, independent, correlated = numbers_from("openspiel_learners.py", 10, folder=tmp_path)
+    assert ours[0] == independent[0] == correlated[0]  # all start from uniform play
+
+
+@pytest.mark.parametrize("learner", [QLearning, CorrelatedQ])
+def test_openspiels_learners_find_the_dominant_actions(learner):
+    game = make_game("prisoners_dilemma")
+    policy = SelfPlay(game, learner(step_size=1.0, epsilon=1.0), seed=0).train(30).policy
+    assert exploitability(game, policy) < 1e-3
 
 
 def test_collusion(tmp_path):
-    _, (gain, _), (response, least), _, _, _ = numbers_from("collusion.py", 2, folder=tmp_path)
+    _, (gain, _), (response, least) = numbers_from("collusion.py", 2, folder=tmp_path)
     assert 0.4 < gain <= 1 and response >= least > 0

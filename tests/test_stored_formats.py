@@ -10,9 +10,8 @@ import pytest
 from menash_envs import load_game, make_game
 from menash_pz import Policy, SelfPlay, explain, exploitability, solve
 from menash_pz.benchmark import Suite, load_results, run_suite
-from tests.envs.listing.test_manners import DiceRace
-from tests.evaluation.test_listed import steps_only
-from tests.games import Duel
+from tests.foreign import DiceRace, steps_only
+from tests.games import Duel, marked
 
 V1 = Path(__file__).parent / "data/v1"
 RECORDED = json.loads((V1 / "recorded.json").read_text())
@@ -33,7 +32,7 @@ def test_a_game_and_its_policy():
     assert gap == pytest.approx(RECORDED["gaps"]["me-nash-ql"])
 
 
-@pytest.mark.parametrize("name", RECORDED["gaps"])
+@pytest.mark.parametrize("name", marked(RECORDED["gaps"]))
 def test_a_checkpoint_of_each_learner(name):
     game = load_game(V1 / "game.npz")
     run = SelfPlay.load(V1 / f"checkpoint-{name}.npz", game)
@@ -41,7 +40,7 @@ def test_a_checkpoint_of_each_learner(name):
     assert run.train(10).episodes == 40
 
 
-@pytest.mark.parametrize("name", MORE["checkpoints"])
+@pytest.mark.parametrize("name", marked(MORE["checkpoints"]))
 def test_a_checkpoint_keeps_its_estimates_and_goes_on_learning(name):
     then = MORE["checkpoints"][name]
     game = load_game(V1_MORE / f"{then['game']}.npz")
@@ -75,7 +74,7 @@ def test_benchmark_results():
     assert results.cross_play[0]["return"] == 0.25
 
 
-@pytest.mark.parametrize("name", SECOND["checkpoints"])
+@pytest.mark.parametrize("name", marked(SECOND["checkpoints"]))
 def test_a_version_2_checkpoint(name):
     then = SECOND["checkpoints"][name]
     game = load_game(V2 / f"{then['game']}.npz")
@@ -106,7 +105,7 @@ def test_the_files_of_version_3():
     assert [row["gap"] for row in load_results(V3 / "benchmark").rows()] == [1.0] * 4
 
 
-@pytest.mark.parametrize("name", GENERAL_SUM)
+@pytest.mark.parametrize("name", marked(GENERAL_SUM))
 def test_a_general_sum_checkpoint_of_version_2_keeps_its_counts(name, tmp_path):
     then = GENERAL_SUM[name]
     game = load_game(V2_MORE / f"{then['game']}.npz")
@@ -128,6 +127,7 @@ def test_a_checkpoint_of_version_3_and_a_benchmark_of_version_4():
     assert [row["value_1"] for row in load_results(V4 / "benchmark").rows()] == [3.75] * 4
 
 
+@pytest.mark.slow
 def test_an_old_benchmark_folder_takes_a_new_suite(tmp_path):
     shutil.copytree(V3 / "benchmark", tmp_path / "old")
     results = run_suite(Suite(["matrix"], ["uniform"], 1, 20), tmp_path / "old", workers=1)

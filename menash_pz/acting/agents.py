@@ -11,9 +11,9 @@ from pettingzoo import AECEnv
 from menash_envs.checks import PROBABILITY_TOLERANCE, InputError, one_of
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_pz.compiled.sampling import derive_seeds, draw_action, resolve_seed
-from menash_pz.evaluation.tabulate import check_fit
+from menash_pz.evaluation.fit import check_fit
 from menash_pz.policy.listed import for_environment, for_game
-from menash_pz.policy.policy import Policy, stored_form
+from menash_pz.policy.policy import Policy, stored_cells
 
 
 class PolicyAgents:
@@ -53,7 +53,7 @@ class PolicyAgents:
                 one_of("seat", seat, map(repr, agents))
         policy.check_plays(map(agents.index, self.seats))
         # Different policies must not move in step just because they were given the same seed.
-        device = zlib.crc32(np.ascontiguousarray(stored_form(policy)[1]).data)
+        device = zlib.crc32(np.ascontiguousarray(stored_cells(policy)[1]).data)
         self._seed = derive_seeds(resolve_seed(seed), purpose=device).actions
         self.unseen = 0
         self._episode = -1
@@ -114,7 +114,7 @@ class PolicyAgents:
         if self._episode < 0:
             raise InputError("Call the agents' reset() after each env.reset().")
         masks = adapter.masks()
-        first, cells = stored_form(policy)
+        first, cells = stored_cells(policy)
         choices = adapter.choices(masks)
         row = policy.find_row(self._step, adapter.key(), adapter.legal(masks))
         if row is None:

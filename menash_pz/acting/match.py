@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from menash_envs.checks import Floats, InputError, one_of, whole_number
+from menash_envs.checks import Floats, InputError, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
-from menash_envs.foreign.from_pettingzoo import from_pettingzoo
 from menash_envs.model.clock import Clock
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_envs.storage import PathLike, atomic_write
 from menash_pz.acting.seats import Seats
+from menash_pz.agents.door import seat_list, trained_time, with_names_resolved
 from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
-from menash_pz.evaluation.exact import best_response
-from menash_pz.evaluation.tabulate import seat_list, trained_time
 from menash_pz.policy.policy import Policy
-from menash_pz.solving.solve import solve
 
-NAMED_AGENTS = ("uniform", "best-response", "equilibrium")
 CONFIDENCE = 0.95
 MAX_EPISODES = 50_000_000
 MAX_FRAMES = 60  # of an endless game
@@ -51,6 +47,13 @@ class Match:
     returns: Floats
     unseen: int
     cut: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __repr__(self) -> str:
+        seats = zip(self.agents, self.means, self.intervals)
+        means = (
+            f"{seat} {mean:.4g} ({low:.4g} to {high:.4g})" for seat, mean, (low, high) in seats
+        )
+        return f"<Match of {len(self.returns):,} episodes: {', '.join(means)}>"
 
 
 def play(
@@ -93,7 +96,7 @@ def play(
         raise InputError(f"episodes is {episodes:,}; a match has at most {MAX_EPISODES:,}.")
     adapter = Adapter(env, state_fn)
     adapter = _staged(adapter, gif is not None)
-    line_up = with_exact_agents(adapter, seat_list(adapter.agents, agents), horizon, discount)
+    line_up = with_names_resolved(adapter, seat_list(adapter.agents, agents), horizon, discount)
     clock = match_clock(adapter, line_up, horizon, discount)
     seats = Seats(adapter, dict(enumerate(line_up)), seed)
     seeds = derive_seeds(seed, _MATCH_SEEDS)
@@ -177,33 +180,6 @@ def match_clock(
     return clock
 
 
-def with_exact_agents(
-    adapter: Adapter, seats: list[Any], horizon: float | None, discount: float | None
-) -> list[Any]:
-    for agent in seats:
-        if not (isinstance(agent, Policy) or callable(agent)):
-            one_of("agent", agent, NAMED_AGENTS)
-    names = [agent if isinstance(agent, str) else None for agent in seats]
-    if not {"best-response", "equilibrium"} & set(names):
-        return seats
-    if names.count("best-response") > 1:
-        raise InputError("Two best responses cannot answer each other; use 'equilibrium' for one.")
-    game: Any = adapter.env
-    if adapter.model is None:
-        longest, trained_discount = trained_time(seats)
-        horizon = horizon or longest
-        discount = trained_discount if discount is None else discount
-        game = from_pettingzoo(adapter.given_env, horizon, discount, adapter.state_fn)
-    if "equilibrium" in names:
-        policy = solve(game).policy
-        seats = [policy if name == "equilibrium" else agent for name, agent in zip(names, seats)]
-    if "best-response" in names:
-        player = names.index("best-response")
-        others = ["uniform" if isinstance(agent, str) else agent for agent in seats]
-        seats[player] = best_response(game, others, player).policy
-    return seats
-
-
 def _staged(adapter: Adapter, is_filmed: bool) -> Adapter:
     """Our own environment is made anew: to draw, and to play an endless game for long enough."""
     if (game := adapter.model) is None:
@@ -211,9 +187,9 @@ def _staged(adapter: Adapter, is_filmed: bool) -> Adapter:
             raise InputError("For a GIF, make the environment with render_mode='rgb_array'.")
         return adapter
     env = adapter.env
-    if not is_filmed and game.horizon is not None:
+    if not is_filmed and not game.clock.is_endless:
         return adapter
-    is_chosen = game.horizon is None and env.max_cycles != game.clock.episode_length
+    is_chosen = game.clock.is_endless and env.max_cycles != game.clock.episode_length
     length = env.max_cycles if is_chosen else game.clock.steps_that_count(TAIL)
     mode = "rgb_array" if is_filmed else env.render_mode
     return Adapter(

@@ -12,11 +12,10 @@ from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.model.clock import Clock
 from menash_envs.model.limits import MAX_HORIZON
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
-from menash_pz.acting.match import with_exact_agents
 from menash_pz.acting.seat_vector_env import SeatVectorEnv
 from menash_pz.acting.seats import Seats
+from menash_pz.agents.door import listed_for, refuse_best_response, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import SEED_LIMIT
-from menash_pz.evaluation.tabulate import seat_list, with_model
 
 
 def seat_env(
@@ -66,14 +65,14 @@ def seat_env(
     if num_envs is not None or one_hot or features:
         if state_fn is not None:
             raise InputError("Give from_pettingzoo(env, state_fn=...) in place of state_fn.")
-        env = with_model(env, line_up)
+        env = listed_for(env, line_up)
     if one_hot or features:
         plain = Adapter(env).env
         env = MarkovGameEnv(
             plain.game, one_hot=one_hot, features=features, max_cycles=plain.max_cycles
         )
     adapter = Adapter(env, state_fn)
-    line_up = with_exact_agents(adapter, line_up, None, None)
+    line_up = with_names_resolved(adapter, line_up)
     if num_envs is None:
         return SeatEnv(adapter, player, line_up)
     return SeatVectorEnv(adapter.env, player, line_up, num_envs)
@@ -85,8 +84,7 @@ def _line_up(agents: tuple[Any, ...], player: int, opponents: Any) -> list[Any]:
     if isinstance(opponents, Mapping) and opponents.keys() != set(others):
         raise InputError(f"opponents needs an agent for each of {others}, and for no other seat.")
     line_up = seat_list(others, opponents)
-    if any(isinstance(agent, str) and agent == "best-response" for agent in line_up):
-        raise InputError("A best response needs a fixed policy to answer; use 'equilibrium'.")
+    refuse_best_response(line_up, "this seat has none; use 'equilibrium'")
     line_up.insert(player, "uniform")
     return line_up
 

@@ -17,7 +17,7 @@ from menash_envs.pettingzoo_form.batches import BatchObserver, action_numbers, u
 from menash_envs.pettingzoo_form.copies import Copies
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.evaluation.induced_game import InducedGame
-from menash_pz.evaluation.lineup import as_policy
+from menash_pz.evaluation.lineup import Lineup
 
 
 class SeatVectorEnv(VectorEnv[Any, Any, Any]):
@@ -27,7 +27,7 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
         game = env.game
         others = [seat for seat in range(game.num_players) if seat != player]
         if others:
-            game = InducedGame(game, as_policy(env, line_up), others).game
+            game = InducedGame(game, Lineup(env, line_up).as_policy(), others).game
         self.copies = Copies(game, num_envs, env.max_cycles)
         self.num_envs = self.copies.count
         self.metadata = {"autoreset_mode": AutoresetMode.SAME_STEP}

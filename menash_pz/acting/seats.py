@@ -9,16 +9,16 @@ from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.agents import PolicyAgents
 from menash_pz.compiled.sampling import derive_seeds, draw_action
-from menash_pz.evaluation.tabulate import check_agent, env_shown_to
+from menash_pz.evaluation.fit import env_shown_to
 from menash_pz.policy.callables import CallableAgent
 from menash_pz.policy.policy import Policy
-from menash_pz.policy.stable_baselines import ModelAgent, as_agent
+from menash_pz.policy.stable_baselines import ModelAgent
 
 _FIRST_PURPOSE = 2  # for `derive_seeds`; each seat has its own
 
 
 class Seats:
-    """`agents` gives some players a `Policy`, a callable or "uniform".
+    """`agents` gives some players a `Policy`, a callable or "uniform", from the door.
 
     Their draws depend on the seed, the episode and the step alone.
     """
@@ -33,9 +33,7 @@ class Seats:
         given = adapter.state_fn
         state_fn = given and (lambda _, seen: given(adapter.given_env, seen))
         self._shown: dict[int, MarkovGameEnv] = {}  # to a model that observes another kind
-        for player, given_agent in agents.items():
-            agent = as_agent(given_agent)
-            check_agent(agent)
+        for player, agent in agents.items():
             if isinstance(agent, ModelAgent):
                 self._seat_model(player, agent)
             own_seed = derive_seeds(seed, _FIRST_PURPOSE + player).actions

@@ -4,11 +4,9 @@ import dataclasses
 import functools
 import hashlib
 import importlib.util
-import inspect
 import json
 import sys
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -16,7 +14,8 @@ import cloudpickle
 from menash_envs.checks import InputError, check_options
 from menash_envs.model.game import MarkovGame
 from menash_envs.storage import plain_json
-from menash_pz.benchmark.provenance import code_digest, files_read, package_digest
+from menash_envs.users_code.origins import Origin, origin_of
+from menash_pz.benchmark.provenance import describe_class, files_read, package_digest
 from menash_pz.benchmark.results import Run, package_versions
 from menash_pz.benchmark.suite import GameEntry, LearnerEntry, Suite
 from menash_pz.benchmark.trainer import Trainer, run_trainer
@@ -132,7 +131,7 @@ def _why_skipped(learner: Learner | Trainer, game: MarkovGame) -> str | None:
     if game.clock.is_unbounded:
         return "has neither a horizon nor a discount"
     driver = driver_for(learner)
-    if game.horizon is None and driver.why_horizon():
+    if game.clock.is_endless and driver.why_horizon():
         return "has no horizon"
     return driver.why_unfit(game.num_states)
 
@@ -192,11 +191,12 @@ def _load_learner(entry: LearnerEntry) -> tuple[Learner | Trainer, bytes, str]:
     except InputError as error:
         raise InputError(f"In the learner {entry.label!r}: {error}") from None
     version = metadata.version("menash-pz")
-    is_tabular = _is_ours(chosen) and isinstance(learner, Learner)  # which uses no other library
-    code = version if is_tabular else f"{version}+{code_digest(chosen)}"
-    if _is_ours(chosen):
-        return learner, cloudpickle.dumps((chosen, entry.options)), code
-    modules = _users_modules(chosen)
+    if _is_ours(chosen) and isinstance(learner, Learner):  # which uses no other library
+        return learner, cloudpickle.dumps((chosen, entry.options)), version
+    described = describe_class(chosen)
+    code = f"{version}+{described.digest}"
+    modules = [sys.modules[name] for name in sorted(described.modules & sys.modules.keys())]
+    modules = [module for module in modules if origin_of(vars(module)) is Origin.USER]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -221,22 +221,3 @@ def _contestant(source: str | type) -> Any:
     return checked_class(
         import_object(source) if isinstance(source, str) else source, (Learner, Trainer)
     )
-
-
-def _users_modules(chosen: type) -> list[Any]:
-    """The class's module, and those that it draws on which lie in its folder and are not ours."""
-    home = sys.modules.get(chosen.__module__)
-    file = getattr(home, "__file__", None)
-    if file is None or not Path(file).is_file():
-        return []
-    found = [home]
-    folder = Path(file).parent
-    for module in found:
-        for value in list(vars(module).values()):
-            other = value if inspect.ismodule(value) else inspect.getmodule(value)
-            place = Path(getattr(other, "__file__", None) or "/")
-            is_installed = "site-packages" in place.parts
-            is_ours = getattr(other, "__name__", "").startswith(("menash_pz", "menash_envs"))
-            if place.is_relative_to(folder) and not (is_installed or is_ours or other in found):
-                found.append(other)
-    return found

@@ -10,7 +10,7 @@ from menash_pz.reports.plotting import COLOURS, line_style
 # The learners that are most often seen together come first, and so differ in colour.
 _FIRST = (
     *("me-nash-ql", "me-nash-ql(preset=recall)", "nash-vi", "minimax-q", "v-learning"),
-    *("min-gap-q", "independent-q", "ippo", "mappo", "uniform", "sb3-ppo"),
+    *("sb3-ppo", "independent-q", "ippo", "mappo", "uniform"),
 )
 _NAMED = list(dict.fromkeys([*_FIRST, *LEARNERS]))
 

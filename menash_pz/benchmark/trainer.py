@@ -9,10 +9,9 @@ from typing import Any
 from menash_envs.checks import InputError
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
+from menash_pz.agents.door import Playable, lineup_in
+from menash_pz.agents.judging import evaluate
 from menash_pz.benchmark.counting import CountedEnvs
-from menash_pz.evaluation.exact import evaluate
-from menash_pz.evaluation.lineup import as_policy
-from menash_pz.evaluation.tabulate import Playable
 from menash_pz.policy.policy import Policy
 from menash_pz.self_play.curve import CurvePoint, next_record_time, regret_after
 
@@ -98,7 +97,7 @@ def run_trainer(
                 )
             if len(kinds) == 1:  # before any play, it may not be known yet
                 env = MarkovGameEnv(game, one_hot="one_hot" in kinds, features="features" in kinds)
-                policy = as_policy(env, trainer.agents())
+                policy = lineup_in(env, trainer.agents()).as_policy()
                 judged = evaluate(game, policy, equilibrium)
                 regret = regret_after(curve[-1] if curve else None, played, judged.gap)
                 figures = judged.gap, None, None, None, regret, judged.gap, trainer.memory()

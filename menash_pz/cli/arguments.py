@@ -40,7 +40,9 @@ GAME_HELP = (
     "a PettingZoo id, as classic/rps-v2; 'openspiel:goofspiel(num_cards=4)'; or "
     "my_module:make_env."
 )
-POLICY_HELP = "A policy file, a run's folder, uniform, or module:function"
+POLICY_HELP = (
+    "A policy file, a run's folder, module:function, uniform, equilibrium or best-response"
+)
 Game = Annotated[str, typer.Argument(help=GAME_HELP)]
 CheckStates = Annotated[
     bool | None,
@@ -151,18 +153,19 @@ def _policy_file(path: Path) -> Path:
     return path / "policy.npz" if path.is_dir() else path
 
 
-def read_agent(name: str, env: Any, words: tuple[str, ...] = ("uniform",)) -> Any:
+def read_agent(name: str, env: Any) -> Any:
+    from menash_pz.agents.door import NAMED_AGENTS
     from menash_pz.naming.imports import import_object
     from menash_pz.policy.policy import Policy
 
     path = Path(name)
-    if name in words:
+    if name in NAMED_AGENTS:
         return name
     if ":" in name and not path.exists():
         return import_object(name)
     if not path.exists():
         raise InputError(
-            f"There is no policy at {name}; give a path, or one of: {', '.join(words)}."
+            f"There is no policy at {name}; give a path, or one of: {', '.join(NAMED_AGENTS)}."
         )
     policy = Policy.load(_policy_file(path))
     if type(env) is MarkovGameEnv and policy.fingerprint not in (None, env.game.fingerprint):

@@ -18,7 +18,7 @@ SHOWN_PLACES = 3
 
 def explain(
     game: arguments.Game,
-    policy: Annotated[str, typer.Argument(help=f"{POLICY_HELP}; or equilibrium.")],
+    policy: Annotated[str, typer.Argument(help=f"{POLICY_HELP}.")],
     state: Annotated[str | None, typer.Option(help="Only this state: a name or an index.")] = None,
     step: Annotated[int | None, typer.Option(help="Only this step, from 0.")] = None,
     equilibrium: arguments.Equilibrium = None,
@@ -48,7 +48,7 @@ def explain(
     # Only a policy that was trained in the environment has something to show without a model.
     exact = exact or not arguments.is_trained_without_model(policy)
     env, read = read_game(game, game_options, csv or json, exact, policy)
-    agent = read_agent(policy, env, ("uniform", "equilibrium"))
+    agent = read_agent(policy, env)
     why = menash_pz.explain(env, agent, equilibrium)
     is_exact = isinstance(why, Explanation)
     if plot is not None and not is_exact:

@@ -142,9 +142,7 @@ def play(
     game: arguments.Game,
     agents: Annotated[
         list[str],
-        typer.Argument(
-            help=f"One a seat, or one for all. {POLICY_HELP}; best-response; equilibrium."
-        ),
+        typer.Argument(help=f"One a seat, or one for all. {POLICY_HELP}."),
     ],
     episodes: Annotated[int, count_option("How many to play.")] = 1000,
     seed: arguments.Seed = 0,
@@ -161,7 +159,7 @@ def play(
     check_free(gif, overwrite)
     extras: dict[str, Any] = {"render_mode": "rgb_array"} if gif else {}
     env, read = read_game(game, game_options, json, **extras)
-    loaded = {name: read_agent(name, env, matches.NAMED_AGENTS) for name in dict.fromkeys(agents)}
+    loaded = {name: read_agent(name, env) for name in dict.fromkeys(agents)}
     seats = loaded[agents[0]] if len(agents) == 1 else [loaded[name] for name in agents]
     match = matches.play(
         env, seats, episodes, seed=seed, gif=gif, **loop_options(env, game_options)
@@ -183,9 +181,9 @@ def play(
 
 
 def _opening(game: MarkovGame, policy: Any, state: int) -> dict[str, Any]:
-    from menash_pz.policy.policy import stored_form
+    from menash_pz.policy.policy import stored_cells
 
-    by_index = dataclasses.replace(policy, table=stored_form(policy)[1], state_keys=None)
+    by_index = dataclasses.replace(policy, table=stored_cells(policy)[1], state_keys=None)
     strategies = {
         str(agent): {
             game.action_name(player, action): chance

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from menash_pz.tournaments.table import CrossPlay
 
 MOST_SHOWN = 8  # agents, in the printed table of returns
-NAMED_AGENTS = ("uniform", "equilibrium")
 
 
 def tournament(
@@ -24,7 +23,7 @@ def tournament(
     agents: Annotated[
         list[str],
         typer.Argument(
-            help=f"{POLICY_HELP}; equilibrium; or NAME=AGENT. A run's folder alone stands for all "
+            help=f"{POLICY_HELP}; or NAME=AGENT. A run's folder alone stands for all "
             "the policies that it kept."
         ),
     ],
@@ -85,7 +84,7 @@ def _named(written: list[str], env: Any) -> dict[str, Any]:
             name, _, source = text.partition("=")
         if name in agents:
             raise InputError(f"{name} is given twice; tell them apart, as in NAME={source}.")
-        agents[name] = read_agent(source, env, NAMED_AGENTS)
+        agents[name] = read_agent(source, env)
     return agents
 
 

@@ -195,7 +195,7 @@ def _summary(
     folder: "RunFolder",
     target: float | None,
 ) -> dict[str, Any]:
-    from menash_pz.evaluation.exact import evaluate
+    from menash_pz.agents.judging import evaluate
     from menash_pz.learners.registry import learner_name
     from menash_pz.solving.solve import solve
 

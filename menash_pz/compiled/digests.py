@@ -1,128 +1,132 @@
-"""A digest of the user's code as it is loaded, with the values that it can reach."""
+"""A digest of the user's code as it is loaded, with the values that it can reach.
+
+Where it cannot be sure that nothing has changed, the digest differs.
+"""
 
 import functools
 import hashlib
-import inspect
+import importlib.util
 import secrets
 import sys
-import sysconfig
 import types
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from menash_envs.folders import PACKAGE_FOLDERS
 from menash_envs.foreign.listing.kinds import Kind, kind_of
-
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
-_BOOKKEEPING = ("__dict__", "__weakref__", "_abc_impl", "__slotnames__", "__annotations__")
-
-
-def digest_of_code(value: Any) -> str:
-    """What cannot be compared gets another digest each time."""
-    return short_digest(repr(_Describer().describe(value)).encode())
+from menash_envs.users_code.origins import Origin, Scope, namespace_of, origin_of, origin_of_file
+from menash_envs.users_code.references import Code, named_steps, references_of
 
 
-def is_users_code(code: Any) -> bool:
-    """For a module, a class or a function. One with no file was typed in, or sent to a worker."""
-    module = code if inspect.ismodule(code) else sys.modules.get(code.__module__)
-    name = getattr(module, "__name__", "__main__")
-    file = getattr(module, "__file__", None)
-    if file is None:
-        return name not in sys.builtin_module_names
-    return name == "__main__" or is_users_file(file)
+class Description:
+    """Of a value, and of all the code in the scope that it leads to.
 
+    Attributes:
+        digest: changes with any of that, and with the libraries that it uses.
+        modules: the names of the modules in the scope that were met.
+    """
 
-def is_users_file(path: str | None) -> bool:
-    """Whether it belongs neither to Python, to an installed library, nor to this package."""
-    if path is None:
-        return False
-    folders = [Path(sysconfig.get_path("stdlib")), *map(Path, _SYSTEM_FOLDERS), *PACKAGE_FOLDERS]
-    place = Path(path).absolute()
-    is_installed = not {"site-packages", "dist-packages", "__pycache__"}.isdisjoint(place.parts)
-    return not (is_installed or any(place.is_relative_to(folder) for folder in folders))
-
-
-class _Describer:
-    """Turns the user's code, and the values that it can reach, into data that prints alike."""
-
-    def __init__(self) -> None:
+    def __init__(self, value: Any, scope: Scope) -> None:
+        self.modules: set[str] = set()
+        self._scope = scope
+        self._packages: set[str] = set()
         self._met: dict[int, Any] = {}
+        described = self._describe(value)
+        stamps = [(name, _stamp_of(name)) for name in sorted(self._packages)]
+        self.digest = short_digest(repr((described, stamps)).encode())
 
-    def describe(self, value: Any) -> Any:
+    def _describe(self, value: Any) -> Any:
+        """Data that prints alike wherever the value is alike."""
         kind = kind_of(type(value))
         if value is None or kind is Kind.NUMPY_SCALAR:
             return repr(value)
         if isinstance(value, types.CodeType):
-            return value.co_code, value.co_names, self.describe(value.co_consts)
+            return value.co_code, value.co_names, self._describe(value.co_consts)
         if isinstance(value, tuple):
-            return list(map(self.describe, value))
+            return getattr(value, "_fields", None), list(map(self._describe, value))
         if isinstance(value, set | frozenset):
-            return sorted(repr(_Describer().describe(item)) for item in value)
+            return sorted(Description(item, self._scope).digest for item in value)
         if kind is Kind.CONSTANT and not isinstance(value, type):
             return repr(value)
         if id(value) in self._met:
-            return "met before"
-        self._met[id(value)] = value
+            return "met as number", self._met[id(value)][0]
+        self._met[id(value)] = len(self._met), value
         return self._contents(value, kind)
 
     def _contents(self, value: Any, kind: Kind) -> Any:
+        if isinstance(value, types.ModuleType):
+            self._note_module_of(value)
+            return value.__name__
         if isinstance(value, type | types.FunctionType):
-            return value.__module__, value.__qualname__, self.describe(_members(value))
+            members = self._members(value) if self._note_module_of(value) else None
+            return value.__module__, value.__qualname__, self._describe(members)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return value.shape, value.dtype.str, short_digest(value.tobytes())
+            return value.shape, str(value.dtype), short_digest(value.tobytes())
         if isinstance(value, dict | types.MappingProxyType):
-            return list(map(self.describe, value.items()))
+            return list(map(self._describe, value.items()))
         if kind in (Kind.SEQUENCE, Kind.ARRAY):
-            return list(map(self.describe, value))
-        if kind is Kind.INERT or isinstance(value, types.BuiltinFunctionType):
+            return list(map(self._describe, value))
+        if hasattr(type(value), "cache_info"):
+            return self._describe(value.__wrapped__)
+        if kind is Kind.INERT or isinstance(value, _WRITTEN_IN_C):
             return getattr(value, "__name__", type(value).__name__)
         if isinstance(value, functools.partial):
-            return self.describe((value.func, value.args, value.keywords))
+            return self._describe((value.func, value.args, value.keywords))
         if isinstance(value, property):
-            return self.describe(value.fget)
+            return self._describe(value.fget)
         if isinstance(value, staticmethod | classmethod | types.MethodType):
-            return self.describe((value.__func__, getattr(value, "__self__", None)))
+            return self._describe((value.__func__, getattr(value, "__self__", None)))
         if hasattr(value, "py_func"):  # compiled by numba
-            return self.describe(value.py_func)
+            return self._describe((value.py_func, value.targetoptions))
         try:
             reduced = value.__reduce_ex__(2)  # what pickle would store
         except Exception:
             return secrets.token_hex()
         if isinstance(reduced, str):
             return reduced
-        return self.describe(tuple(list(p) if isinstance(p, Iterator) else p for p in reduced))
+        return self._describe(tuple(list(p) if isinstance(p, Iterator) else p for p in reduced))
+
+    def _note_module_of(self, code: Code | types.ModuleType) -> bool:
+        """Returns whether the code is in the scope. Any other is known by its name."""
+        name = str(namespace_of(code).get("__name__"))
+        if self._scope.holds(code):
+            self.modules.add(name)
+            return True
+        self._packages.add(name.partition(".")[0])
+        return False
+
+    def _members(self, code: Code) -> Any:
+        variables = [(reference.name, reference.value) for reference in references_of(code)]
+        if isinstance(code, type):
+            return code.__bases__, variables
+        for step in named_steps(code.__code__):
+            if step.opname == "IMPORT_NAME" and step.argval:
+                self._packages.add(step.argval.partition(".")[0])
+        return code.__code__, variables
 
 
-def _members(code: type | types.FunctionType) -> Any:
-    """What a class or a function of the user's holds. A library's is known by its name."""
-    if not is_users_code(code):
+_WRITTEN_IN_C = types.BuiltinFunctionType | types.MemberDescriptorType | types.GetSetDescriptorType
+
+
+def _stamp_of(package: str) -> Any:
+    """A foundation's version. Anything else can be edited and installed again under one version."""
+    module = sys.modules.get(package)
+    if module is not None and origin_of(vars(module)) is Origin.FOUNDATION:
+        return str(vars(module).get("__version__"))
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        spec = None
+    if spec is None or package in sys.stdlib_module_names:
         return None
-    if isinstance(code, type):
-        members = {
-            name: member
-            for name, member in vars(code).items()
-            if name not in _BOOKKEEPING and not name.startswith("__dataclass")
-            if not isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType)
-        }
-        return code.__bases__, members
-    names = names_in(code.__code__)
-    used = [code.__globals__[name] for name in names if name in code.__globals__]
-    for module in [entry for entry in used if inspect.ismodule(entry)]:
-        if is_users_code(module):
-            used += [vars(module)[name] for name in names if name in vars(module)]
-    for cell in code.__closure__ or ():
-        with suppress(ValueError):  # an empty one
-            used.append(cell.cell_contents)
-    return code.__code__, code.__defaults__, code.__kwdefaults__, used
-
-
-def names_in(code: types.CodeType) -> list[str]:
-    inner = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return [*code.co_names, *(name for nested in inner for name in names_in(nested))]
+    folders = spec.submodule_search_locations or ()
+    files = [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
+    files = files or [Path(spec.origin or "")]
+    if origin_of_file(str(files[0])) is Origin.USER:  # imported inside a function
+        return [short_digest(path.read_bytes()) for path in files if path.is_file()]
+    return [(path.stat().st_size, path.stat().st_mtime_ns) for path in files if path.is_file()]
 
 
 def short_digest(data: bytes) -> str:

@@ -31,6 +31,7 @@ EXACT = 1e-10  # of the ordinary spread: a gain below this needs no second look
 GOOD_ENOUGH = 2e-7  # the same, where there is no exact method
 ROUNDING = 64 * float(np.finfo(np.float64).eps)  # of the payoffs that are played
 SELECTABLE = 1e6  # ordinary spreads; in a wider table the compiled solvers may select wrongly
+MILD_PENALTY = 3.0  # times the ordinary spread
 MOST_CANDIDATES = 1000
 _SELECTS = (None, *SELECTIONS)
 _CE = KINDS.index("ce")
@@ -125,10 +126,13 @@ def _nash_candidates(payoffs: Floats, spreads: Floats) -> Iterator[Floats]:
         return
     by_cell = payoffs.reshape(-1, len(counts))
     scaled = (by_cell - np.median(by_cell, axis=0)) / np.where(spreads > 0, spreads, 1)
-    stage = Stage(np.array(counts, np.int32), scaled, np.zeros(len(scaled)))
+    whole = Stage(np.array(counts, np.int32), scaled, np.zeros(len(scaled)))
+    # A milder penalty is easier to search with, and gives the same answer if nobody incurs it.
+    mild = whole._replace(payoffs=np.maximum(scaled, -MILD_PENALTY))
     search = new_root_search(LargestStage(counts, len(scaled)))
     strategies = np.zeros(sum(counts))
     for attempt in range(1, MOST_CANDIDATES):
+        stage = mild if attempt % 2 else whole
         find_candidate(search, stage, attempt, strategies)
         set_product(stage.counts, strategies, stage.policy)
         yield stage.policy.reshape(counts).copy()

@@ -13,7 +13,7 @@ import numpy as np
 
 from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.model.action_list import ActionList
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.policy.callables import CallableAgent
@@ -89,7 +89,7 @@ class AskedAgent:
 
 def _random_choices(game: MarkovGame, player: int) -> Iterator[Ints]:
     """For random episodes, the (step, state) pairs at which the player has a choice."""
-    first_cell, table = stored_form(game)
+    first_cell, table = stored_rules(game)
     has_choice = game.legal[:, :, player].sum(axis=-1) > 1
     starts = np.flatnonzero(game.initial).tolist()
     rng = random.Random(0)

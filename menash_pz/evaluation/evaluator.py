@@ -7,7 +7,7 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats
 from menash_envs.compiled.decorators import kernel_for
-from menash_envs.model.game import MarkovGame, has_penalties, ordinary_spreads, stored_form
+from menash_envs.model.game import MarkovGame, has_penalties, ordinary_spreads, stored_rules
 from menash_pz.equilibrium.solver import Solver
 from menash_pz.evaluation import induction
 from menash_pz.evaluation.induction import FOLLOW, set_next_values
@@ -91,7 +91,7 @@ class Evaluator:
 
     def values(self, cells: Floats, mode: int = FOLLOW) -> Floats:
         """(rows, m) what each player gets from each row on, if it alone acts by `mode`."""
-        if self.game.horizon is not None:
+        if not self.game.clock.is_endless:
             induction.evaluate_rows(self.sweep, cells, mode, np.zeros((0, 0, 0)))
             return self.sweep.found.copy()
         if mode == FOLLOW:
@@ -123,7 +123,7 @@ class Evaluator:
         In an endless game it is summed over steps if discounted, and else scaled to a total of 1.
         """
         game = self.game
-        if game.horizon is None:
+        if game.clock.is_endless:
             return self.chain.visits(cells, self.start) * (
                 1 if is_discounted else 1 - game.discount
             )
@@ -136,7 +136,7 @@ class Evaluator:
         """The policy under the player's best deviation, and its value to the player in each row."""
         sweep = self.sweep
         deviated = cells.copy()
-        if self.game.horizon is not None:
+        if not self.game.clock.is_endless:
             induction.deviate_rows(sweep, cells, mode, player, deviated)
             return deviated, sweep.found[:, player].copy()
         values = self.chain.values(cells)
@@ -159,7 +159,7 @@ def played_cells(sweep: induction.Sweep, lineup: Lineup, equilibrium: str | None
 
 
 def bytes_needed(game: MarkovGame, places: Bools, tables: int) -> float:
-    sizes = np.diff(stored_form(game)[0]).reshape(game.legal.shape[:2])
+    sizes = np.diff(stored_rules(game)[0]).reshape(game.legal.shape[:2])
     rows = places.sum(axis=0) if game.is_stationary else places
     row_bytes = ROW_BYTES + game.num_players * (24 + 3 * max(game.action_counts))
     return float((rows * (sizes * (8 * tables + 1) + row_bytes)).sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.model.cells import cell_counts, offsets_of, runs
-from menash_envs.model.game import MarkovGame, remade, stored_form
+from menash_envs.model.game import MarkovGame, remade, stored_rules
 from menash_envs.model.limits import check_size
 from menash_envs.model.transitions import Dynamics
 from menash_pz.evaluation.lineup import policy_cells
@@ -21,7 +21,7 @@ class InducedGame:
         self._whole = whole
         self._fixed = fixed
         self._seats = list(seats)
-        first_cell, table = stored_form(whole)
+        first_cell, table = stored_rules(whole)
         check_size(cells=int(first_cell[-1]) * whole.clock.steps // len(whole.legal))
         places = np.ones(whole.reachable.shape, np.bool_)
         chances = self._chances(places)

@@ -11,7 +11,7 @@ import numpy as np
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel
 from menash_envs.model.cells import cell_counts, legal_counts, offsets_of
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END, Dynamics
 from menash_pz.equilibrium.careful import ROUNDING
 from menash_pz.equilibrium.solver import Solver, best_deviation, solve_stage_game
@@ -49,7 +49,7 @@ class Sweep(NamedTuple):
 
 def new_sweep(game: MarkovGame, steps: Ints, states: Ints) -> Sweep:
     steps, states = map(np.ascontiguousarray, (steps, states))
-    first_cell, dynamics = stored_form(game)
+    first_cell, dynamics = stored_rules(game)
     layers = game.layer(steps)
     legal = game.legal[layers, states]
     sizes = cell_counts(legal)

@@ -1,5 +1,7 @@
 """Whatever plays a game (policies, callables, or one for each seat) as probabilities of cells."""
 
+from typing import Any
+
 import numpy as np
 
 from menash_envs.checks import PROBABILITY_TOLERANCE, Bools, Floats, InputError, Ints
@@ -14,17 +16,10 @@ from menash_envs.model.cells import (
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.evaluation.asking import AskedAgent
-from menash_pz.evaluation.tabulate import (
-    Playable,
-    check_agent,
-    check_fit,
-    env_shown_to,
-    model_of,
-    seat_list,
-)
+from menash_pz.evaluation.fit import check_fit, env_shown_to, model_of
 from menash_pz.policy.distributions import team_cells, uniform_cells
 from menash_pz.policy.listed import for_game
-from menash_pz.policy.policy import Policy, stored_form
+from menash_pz.policy.policy import Policy, stored_cells
 
 
 class PolicyInGame:
@@ -64,7 +59,7 @@ class PolicyInGame:
 
     def _stated_cells(self, rows: Ints, legal: Bools) -> Floats:
         policy = self.policy
-        own_first, own_cells = stored_form(policy)
+        own_first, own_cells = stored_cells(policy)
         sizes = cell_counts(legal)
         first = offsets_of(sizes)
         cells = uniform_cells(legal)
@@ -84,20 +79,20 @@ class PolicyInGame:
 
 
 class Lineup:
-    """Seats that hold the same `Policy` keep its correlation; all else is independent.
+    """Agents that have come through the door, one a seat.
+
+    Seats that hold the same `Policy` keep its correlation; all else is independent.
 
     Attributes:
         policy: the one that holds all seats, if any does.
     """
 
-    def __init__(self, game: MarkovGame | MarkovGameEnv, playable: Playable) -> None:
+    def __init__(self, game: MarkovGame | MarkovGameEnv, seats: list[Any]) -> None:
         self.game = model = model_of(game)
-        seats = seat_list(model.agents, playable)
         self._teams: list[tuple[PolicyInGame, list[int]]] = []
         self._asked: dict[int, AskedAgent] = {}
         self._uniform: list[int] = []
         for player, agent in enumerate(seats):
-            check_agent(agent)
             team = [seat for seat, other in enumerate(seats) if other is agent]
             if isinstance(agent, str):
                 self._uniform.append(player)
@@ -126,6 +121,12 @@ class Lineup:
             cells[first[rows.start] : first[rows.stop]] = part
         return cells
 
+    def as_policy(self) -> Policy:
+        if self.policy is not None:
+            return self.policy
+        steps, states = np.nonzero(self.game.reachable)
+        return Policy.on_game(self.game, steps, states, self.cells(steps, states))
+
     def states_its_play(self, steps: Ints, states: Ints) -> Bools:
         """For rows that play cannot reach: whether every agent says what it would do there."""
         is_stated = np.ones(len(steps), np.bool_)
@@ -151,14 +152,6 @@ class Lineup:
             for player, agent in self._asked.items():
                 cells *= agent.strategies(steps, states)[row, actions[player]]
         return cells
-
-
-def as_policy(game: MarkovGame | MarkovGameEnv, playable: Playable) -> Policy:
-    lineup = Lineup(game, playable)
-    if lineup.policy is not None:
-        return lineup.policy
-    steps, states = np.nonzero(lineup.game.reachable)
-    return Policy.on_game(lineup.game, steps, states, lineup.cells(steps, states))
 
 
 def policy_cells(game: MarkovGame, policy: Policy, places: Bools) -> Floats:

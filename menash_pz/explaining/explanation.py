@@ -9,18 +9,17 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats, InputError, flag
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.model.game import MarkovGame, ordinary_spreads, stored_form
+from menash_envs.model.game import MarkovGame, ordinary_spreads, stored_rules
 from menash_envs.model.state_keys import state_key
 from menash_envs.storage import PathLike
+from menash_pz.agents.door import Playable, lineup_in
 from menash_pz.evaluation.choice import evaluator_for
 from menash_pz.evaluation.evaluator import bytes_needed
 from menash_pz.evaluation.exact import deviation_mode, usual_equilibrium
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.evaluation.memory import check_memory
-from menash_pz.evaluation.tabulate import Playable, model_of, with_model
 from menash_pz.policy.distributions import marginals_of
-from menash_pz.policy.policy import Policy
-from menash_pz.policy.policy import stored_form as stored_policy
+from menash_pz.policy.policy import Policy, stored_cells
 from menash_pz.solving.solve import solve_places
 
 Row = dict[str, Any]
@@ -180,7 +179,7 @@ class Listing:
                 )
         if step is not None:
             shown &= policy.steps == policy.clock.checked_step(step)
-        chances = marginals_of(stored_policy(policy)[1], policy.legal)
+        chances = marginals_of(stored_cells(policy)[1], policy.legal)
         estimates = (
             np.full(chances.shape[:2], np.nan) if policy.estimates is None else policy.estimates
         )
@@ -209,9 +208,8 @@ def explain(
     Args:
         game: a `MarkovGame`, or a PettingZoo environment, which is first listed by
             `from_pettingzoo`.
-        policy: a `Policy`, a callable, "uniform", or a list or dict with one of those for each
-            seat; see `exploitability`. It may also be "equilibrium", which is then solved for in
-            every state.
+        policy: one agent for all seats, or a list or dict of them; see `exploitability`. Here
+            "equilibrium" is solved for in every state.
         equilibrium: the kind of deviation to allow: "nash", "cce" or "ce". By default "nash" in a
             zero-sum game, and else "cce".
         exact: list the environment even for a `Policy` that was trained in it with no model.
@@ -235,13 +233,13 @@ def explain(
                     "With no model, give a Policy that was trained on this environment."
                 )
             return Listing(policy, adapter)
-    game = with_model(game, policy)
-    model = model_of(game)
-    if isinstance(policy, str) and policy == "equilibrium":
-        policy = solve_places(
-            model, _with_known_future(model, _listed(model)), equilibrium, None
-        ).policy
-    return _explanation(Lineup(game, policy), usual_equilibrium(model, equilibrium))
+
+    def solved_everywhere(model: MarkovGame) -> Policy:
+        places = _with_known_future(model, _listed(model))
+        return solve_places(model, places, equilibrium, None).policy
+
+    lineup = lineup_in(game, policy, solved_everywhere)
+    return _explanation(lineup, usual_equilibrium(lineup.game, equilibrium))
 
 
 def _explanation(lineup: Lineup, equilibrium: str) -> Explanation:
@@ -292,7 +290,7 @@ def _listed(game: MarkovGame) -> Bools:
 
 def _with_known_future(game: MarkovGame, places: Bools) -> Bools:
     """The places from which no joint action can lead out of them."""
-    first_cell, table = stored_form(game)
+    first_cell, table = stored_rules(game)
     first_outcome = table.offsets[first_cell]
     states = game.num_states
 
@@ -305,6 +303,6 @@ def _with_known_future(game: MarkovGame, places: Bools) -> Bools:
     places = places.copy()
     for step in reversed(range(game.clock.steps - 1)):
         places[step] &= stays_in(step, places[step + 1])
-    while game.horizon is None and (leaving := places[0] & ~stays_in(0, places[0])).any():
+    while game.clock.is_endless and (leaving := places[0] & ~stays_in(0, places[0])).any():
         places[0] &= ~leaving
     return places

@@ -77,7 +77,8 @@ def driver_for(learner: Learner) -> Driver:
 
 
 def learner_name(learner: object) -> str:
-    path = f"{type(learner).__module__}:{type(learner).__qualname__}"
+    kind = getattr(learner, "made_by", type(learner))
+    path = f"{kind.__module__}:{kind.__qualname__}"
     built_in = {f"menash_pz.learners.{place}": name for name, place in LEARNERS.items()}
     built_in |= {place: name for name, (place, _) in TRAINERS.items()}
     return built_in.get(path, path)

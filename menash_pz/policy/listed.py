@@ -11,7 +11,7 @@ from menash_envs.checks import Bools, Floats, InputError, Ints
 from menash_envs.model.cells import cell_counts
 from menash_envs.model.game import MarkovGame
 from menash_pz.policy.distributions import team_parts
-from menash_pz.policy.policy import Policy, stored_form
+from menash_pz.policy.policy import Policy, stored_cells
 
 
 def for_environment(policy: Policy) -> Policy:
@@ -21,7 +21,7 @@ def for_environment(policy: Policy) -> Policy:
     return dataclasses.replace(
         policy,
         states=policy.state_keys[policy.states],
-        table=stored_form(policy)[1],
+        table=stored_cells(policy)[1],
         game_legal=None,
         fingerprint=None,
         state_keys=None,
@@ -41,7 +41,9 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
     is_its_own = policy.state_keys is not None and np.array_equal(policy.state_keys, keys)
     if is_its_own and policy.horizon in (None, game.horizon) and not policy.fixed_seats:
         return policy
-    if policy.horizon is not None and (game.horizon is None or policy.horizon < game.horizon):
+    if not policy.clock.is_endless and (
+        game.clock.is_endless or policy.clock.steps < game.clock.steps
+    ):
         raise InputError(
             f"The policy has a horizon of {policy.horizon}, and the game has {game.clock}. List "
             "the environment with that horizon."
@@ -67,7 +69,7 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
 
 def _cells_of_rows(policy: Policy, rows: Ints, legal: Bools) -> Floats:
     """The policy's rows over the cells of `legal`. A fixed seat's actions share equally."""
-    first_cell, cells = stored_form(policy)
+    first_cell, cells = stored_cells(policy)
     free = [player for player in range(len(policy.agents)) if player not in policy.fixed_seats]
     sizes = cell_counts(legal)
     shares = np.diff(first_cell)[rows] / sizes

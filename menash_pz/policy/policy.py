@@ -281,7 +281,7 @@ class Policy:
 
         :meta private:
         """
-        if self.horizon is None:
+        if self.clock.is_endless:
             step = 0
         rows = self._rows_at.get((step, key), [])
         return next((row for row in rows if np.array_equal(self.legal[row], legal)), None)
@@ -450,7 +450,7 @@ def game_details(game: MarkovGame) -> dict[str, Any]:
     return details
 
 
-def stored_form(policy: Policy) -> tuple[Ints, Floats]:
+def stored_cells(policy: Policy) -> tuple[Ints, Floats]:
     """The first cell of each row, and the cells' probabilities. The layout is not public."""
     return policy._first_cell, policy._cells
 

@@ -40,7 +40,7 @@ def _draw_bars(why: Any, path: PathLike, places: list[tuple[int, int]]) -> None:
     bars = min(max(why.game.action_counts), MOST_BARS)
     names = [*(game.state_name(state) for _, state in places), *sum(game.action_names or (), ())]
     unit = 10 ** np.floor(np.log10(ordinary_spreads(game).min() or 1) - 4)  # finer is noise
-    size = 3.4 * game.num_players, (1.0 + 0.24 * bars) * len(places) + 0.3
+    size = 3.8 * game.num_players, (1.15 + 0.24 * bars) * len(places) + 0.3
     with drawing(path, *size, [game.name, *names]) as figure:
         figure.suptitle(shown(f"{game.name}: each action's probability", 35 * game.num_players))
         strips = figure.subfigures(len(places), squeeze=False)[:, 0]
@@ -56,18 +56,15 @@ def _draw_bars(why: Any, path: PathLike, places: list[tuple[int, int]]) -> None:
                 worth = why.worth[step, state, player]
                 legal = np.flatnonzero(~np.isnan(worth))
                 actions = np.sort(legal[np.argsort(-chances[legal], kind="stable")[:MOST_BARS]])
-                drawn = axes.barh(range(len(actions)), chances[actions], 0.7, color=_colour(player))
-                axes.bar_label(
-                    drawn,
-                    [f"worth {value:z.3g}" for value in np.round(worth[actions] / unit) * unit],
-                    padding=3,
-                    size=8,
-                )
-                axes.set_yticks(
-                    range(len(actions)), [shown(game.action_name(player, a), 16) for a in actions]
-                )
+                axes.barh(range(len(actions)), chances[actions], 0.7, color=_colour(player))
+                labels = [
+                    f"{shown(game.action_name(player, action), 16)} (worth {value:z.3g})"
+                    for action, value in zip(actions, np.round(worth[actions] / unit) * unit)
+                ]
+                axes.set_yticks(range(len(actions)), labels)
                 axes.set(
-                    xlim=(0, 1.5),
+                    xlim=(0, 1),
+                    xlabel="probability",
                     xticks=(0, 0.5, 1),
                     ylim=(bars - 0.5, -0.5),
                     ylabel=game.agents[player],
@@ -82,7 +79,7 @@ def _draw_maps(why: Any, path: PathLike, step: int, state: int) -> None:
     board: Board = game.board(state)
     size = (SQUARE * board.width + 1.3) * game.num_players, SQUARE * board.height + 1.3
     with drawing(path, *size, [game.name, game.state_name(state)]) as figure:
-        when = "" if game.horizon is None else f", step {step}"
+        when = "" if game.clock.is_endless else f", step {step}"
         title = f"{game.name}{when}: a player on each square, and all else as in"
         figure.suptitle(shown(f"{title} {game.state_name(state)}", 90))
         for player, axes in enumerate(figure.subplots(1, game.num_players, squeeze=False)[0]):
@@ -145,7 +142,7 @@ def _draw_fixtures(axes: Any, board: Board, player: int) -> None:
         if square in board.goals and not is_covered:
             axes.text(
                 *square,
-                "goal" + ("" if owner is None else f"\nof {_letter(owner)}"),
+                "goal" if owner is None else f"{_letter(owner)}\nscores",
                 ha="center",
                 va="center",
                 size=8,

@@ -13,10 +13,11 @@ from menash_envs.model.clock import Clock
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.seats import Seats
+from menash_pz.agents.door import refuse_best_response, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import derive_seeds
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.evaluation.induced_game import InducedGame
-from menash_pz.evaluation.lineup import as_policy
+from menash_pz.evaluation.lineup import Lineup
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.tabular import TabularLearner
@@ -67,7 +68,7 @@ def choose_learner(
 
 
 def seat_opponents(
-    adapter: Adapter, opponents: Any
+    adapter: Adapter, opponents: Any, horizon: int | None = None, discount: float | None = None
 ) -> tuple[Adapter, InducedGame | None, dict[int, Any]]:
     """With a model, the opponents become part of the game. Without, they play in the loop."""
     if opponents is None:
@@ -80,11 +81,14 @@ def seat_opponents(
         one_of("seat", repr(name), map(repr, adapter.agents))
     if len(opponents) == len(adapter.agents):
         raise InputError("opponents fill every seat; leave one for the learner.")
-    fixed = {p: opponents[name] for p, name in enumerate(adapter.agents) if name in opponents}
+    seats = seat_list(adapter.agents, dict.fromkeys(adapter.agents, "uniform") | dict(opponents))
+    refuse_best_response(seats, "the learner changes; use 'equilibrium'")
+    seats = with_names_resolved(adapter, seats, horizon, discount)
+    fixed = {p: seats[p] for p, name in enumerate(adapter.agents) if name in opponents}
     if adapter.model is None or not fixed:
         adapter.fixed_seats = tuple(fixed)
         return adapter, None, fixed
-    policy = as_policy(adapter.env, [opponents.get(name, "uniform") for name in adapter.agents])
+    policy = Lineup(adapter.env, seats).as_policy()
     induced = InducedGame(adapter.model, policy, list(fixed))
     return Adapter(MarkovGameEnv(induced.game, max_cycles=adapter.env.max_cycles)), induced, {}
 

@@ -8,22 +8,20 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from menash_envs.checks import InputError, flag, number, whole_number
-from menash_envs.compiled.decorators import if_compiling
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.storage import PathLike, check_archive_name, reading
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.learners.protocol import Learner
-from menash_pz.learners.registry import LEARNERS, learner_name
+from menash_pz.learners.registry import learner_name
 from menash_pz.self_play.assembly import RunOptions, assemble, choose_learner, seat_opponents
 from menash_pz.self_play.checkpoints import format as checkpoints
 from menash_pz.self_play.curve import Result
 from menash_pz.self_play.interruption import deferred_signals
-from menash_pz.self_play.precompile import start_helper
 from menash_pz.self_play.progress import progress_bar
 from menash_pz.self_play.recorder import Recorder
 from menash_pz.self_play.watch import Callback, Watch
 
-MAX_STATES = 1_000_000
+MAX_MET_STATES = 1_000_000
 MEMORY_LIMIT = 4 * 2**30
 STRETCH_SECONDS = 0.05  # how long play runs between looks at the bar, the clock and signals
 
@@ -39,8 +37,8 @@ class SelfPlay:
         horizon: the most steps in an episode, if the environment does not say.
         discount: for an environment with no model. With no `horizon` given, its game is taken to
             go on for ever, and the policy is stationary.
-        opponents: fixed agents for some seats, by name: each a `Policy`, a callable or "uniform".
-            The other seats learn, and the gap is theirs alone.
+        opponents: fixed agents for some seats, by name; see `exploitability`. The other seats
+            learn, and the gap is theirs alone.
         reward_range: (low, high) of one step's reward. By default the game's, else (-1, 1).
         return_range: (low, high) of the return from any step on, if that is known to be narrow.
         state_fn: `state_fn(env, observations)` returns the state.
@@ -69,14 +67,15 @@ class SelfPlay:
         return_range: ArrayLike | None = None,
         state_fn: StateFn | None = None,
         compiled: bool | None = None,
-        max_states: int = MAX_STATES,
+        max_states: int = MAX_MET_STATES,
         memory_limit: int = MEMORY_LIMIT,
         discount: float | None = None,
         opponents: Mapping[Any, Any] | None = None,
         check_states: bool = True,
         **learner_options: Any,
     ) -> None:
-        adapter, induced, playing = seat_opponents(Adapter(env, state_fn), opponents)
+        adapter = Adapter(env, state_fn)
+        adapter, induced, playing = seat_opponents(adapter, opponents, horizon, discount)
         self._adapter = adapter
         self.learner = choose_learner(adapter, learner, learner_options)
         self.seed = resolve_seed(seed)
@@ -161,7 +160,7 @@ class SelfPlay:
         recorder.keep_policies_in(keep_policies, record)
         by_bound = self.learner.certified or self._adapter.model is None
         watch = Watch(recorder, record, callbacks, target_gap, by_bound)
-        with if_compiling(self._compile_the_rest), self._driver.explaining_errors():
+        with self._driver.explaining_errors():
             self._source.compile()
         if record and not recorder.curve:
             recorder.record()
@@ -288,7 +287,8 @@ class SelfPlay:
             The run, ready for more training.
         """
         saved = checkpoints.read_checkpoint(path)
-        adapter, *_ = seat_opponents(Adapter(env, state_fn), opponents)
+        played_for = saved.run_options.get("horizon"), saved.run_options.get("discount")
+        adapter, *_ = seat_opponents(Adapter(env, state_fn), opponents, *played_for)
         with reading(path, "checkpoint"):
             checkpoints.check_environment(path, saved, adapter)
             learner = checkpoints.learner_for(path, saved, learner)
@@ -316,14 +316,6 @@ class SelfPlay:
         run._recorder.curve = saved.curve
         run._recorder.seconds = saved.seconds
         return run
-
-    def _compile_the_rest(self) -> None:
-        name = learner_name(self.learner)
-        is_zero_sum = self._driver.setting.zero_sum
-        if name in LEARNERS:
-            start_helper(name, self.learner.options(), is_zero_sum)
-        else:
-            start_helper(None, {}, is_zero_sum)
 
     def _play(self, until: int, stop: threading.Event) -> None:
         """Play towards `until`, for a stretch short enough to keep the run responsive."""

@@ -5,7 +5,8 @@ from typing import Any
 from menash_envs.checks import Floats, InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.storage import PathLike
-from menash_pz.evaluation.exact import Evaluation, evaluate
+from menash_pz.agents.judging import evaluate
+from menash_pz.evaluation.exact import Evaluation
 from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.protocol import Learner

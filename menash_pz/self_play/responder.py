@@ -12,8 +12,8 @@ from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.model.game import SUM_TOLERANCE
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.match import CONFIDENCE, margin_of_error, match_clock, play
+from menash_pz.agents.door import Playable, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import resolve_seed
-from menash_pz.evaluation.tabulate import Playable, seat_list
 from menash_pz.self_play.controller import SelfPlay
 
 
@@ -53,8 +53,8 @@ def estimate_exploitability(
 
     Args:
         env: a ParallelEnv, an AECEnv or a `MarkovGame`.
-        policy: a `Policy`, a callable, "uniform", or a list or dict with one of those for each
-            seat; see `exploitability`. Here a callable may also sample or remember.
+        policy: one agent for all seats, or a list or dict of them; see `exploitability`. Here a
+            callable may also sample or remember.
         episodes: for training each responder.
         trials: the fresh episodes on which each responder, and the policy, is scored.
         seed: fixes every random choice.
@@ -75,7 +75,7 @@ def estimate_exploitability(
         shown = adapter.env
         env = MarkovGameEnv(adapter.model, one_hot=shown.one_hot, features=shown.features)
         adapter = Adapter(env)
-    line_up = seat_list(adapter.agents, policy)
+    line_up = with_names_resolved(adapter, seat_list(adapter.agents, policy), horizon, discount)
     players = len(adapter.agents)
     clock = match_clock(adapter, line_up, horizon, discount)
     rules: dict[str, Any] = {

@@ -1,5 +1,7 @@
 """Strategies that may be optimal in a game with no horizon and no discount. None is trusted."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from menash_envs.checks import Floats, Ints
@@ -9,7 +11,9 @@ from menash_pz.equilibrium.solver import LargestStage, solve_stage_game
 from menash_pz.equilibrium.stage import Stage, expected, fill
 from menash_pz.evaluation.absorption import strong_components
 from menash_pz.evaluation.induction import Sweep, stage_game
-from menash_pz.evaluation.unbounded import UnboundedEvaluator
+
+if TYPE_CHECKING:  # so that it stays out of the key of the compiled code
+    from menash_pz.evaluation.unbounded import UnboundedEvaluator
 
 MOST_SWEEPS = 500  # of value iteration, over one component
 SETTLED = 1e-7  # a smaller relative change ends those sweeps
@@ -19,7 +23,7 @@ MOST_ROUNDS = 12  # of strategy iteration, for one discount
 class Proposer:
     """All values are the first player's, with an entry for each row."""
 
-    def __init__(self, evaluator: UnboundedEvaluator) -> None:
+    def __init__(self, evaluator: "UnboundedEvaluator") -> None:
         self._evaluator = evaluator
         self._sweep = evaluator.sweep
         counts = evaluator.sweep.counts.max(axis=0).tolist()

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from menash_envs.checks import Bools, Floats, InputError
+from menash_envs.foreign.from_pettingzoo import from_pettingzoo
 from menash_envs.model.game import MarkovGame, ordinary_spreads
 from menash_envs.progress import Progress
 from menash_pz.equilibrium.careful import EXACT, GOOD_ENOUGH, careful_solver
@@ -17,7 +18,6 @@ from menash_pz.equilibrium.solver import LargestStage, Solver
 from menash_pz.evaluation.choice import evaluator_for
 from menash_pz.evaluation.evaluator import Evaluator
 from menash_pz.evaluation.exact import Solution, deviation_mode, usual_equilibrium
-from menash_pz.evaluation.tabulate import model_of, with_model
 from menash_pz.solving.stationary import general_sum_policy, is_equilibrium, zero_sum_policy
 
 
@@ -44,7 +44,7 @@ def solve(game: Any, equilibrium: str | None = None, *, select: str | None = Non
         >>> solve(game).policy.marginals["player_0"].round(3)
         array([[[0.333, 0.667]]])
     """
-    model = model_of(with_model(game))
+    model = game if isinstance(game, MarkovGame) else from_pettingzoo(game)
     return solve_places(model, model.reachable, equilibrium, select)
 
 
@@ -60,7 +60,7 @@ def solve_places(
     elif kind != "nash" and select is None and not game.is_zero_sum:
         select = "welfare"
     evaluator = evaluator_for(game, places, tables=1)
-    if game.horizon is not None:
+    if not game.clock.is_endless:
         cells = _finite_policy(evaluator, kind, select)
         return Solution(evaluator.at_start(evaluator.sweep.found), evaluator.policy(cells), select)
 

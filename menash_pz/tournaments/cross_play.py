@@ -10,11 +10,11 @@ import numpy as np
 from menash_envs.checks import InputError, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.from_pettingzoo import from_pettingzoo
-from menash_pz.acting.match import MAX_EPISODES, play, with_exact_agents
+from menash_pz.acting.match import MAX_EPISODES, play
+from menash_pz.agents.door import refuse_best_response, seat_list, trained_time, with_names_resolved
+from menash_pz.agents.judging import exploitability
 from menash_pz.compiled.sampling import resolve_seed
-from menash_pz.evaluation.exact import exploitability
-from menash_pz.evaluation.lineup import as_policy
-from menash_pz.evaluation.tabulate import seat_list, trained_time
+from menash_pz.evaluation.lineup import Lineup
 from menash_pz.policy.history import read_history
 from menash_pz.tournaments.exact_returns import exact_returns
 from menash_pz.tournaments.table import CrossPlay
@@ -39,9 +39,8 @@ def cross_play(
 
     Args:
         game: a `MarkovGame`, a ParallelEnv or an AECEnv.
-        agents: a dict from names to agents. Each is what `exploitability` takes, or
-            "equilibrium". Or give the folder in which a run kept its policies, to rate that run
-            against its own past.
+        agents: a dict from names to agents. Each is what `exploitability` takes. Or give the
+            folder in which a run kept its policies, to rate that run against its own past.
         exact: True lists an environment that has no model, and False plays matches even where
             there is one. By default returns are exact wherever there is a model.
         episodes: of each match, where matches are played.
@@ -69,8 +68,7 @@ def cross_play(
     check_seatings(len(agents), len(adapter.agents), 1 if is_exact else episodes)
     line_ups = {name: seat_list(adapter.agents, agent) for name, agent in agents.items()}
     everyone = list(itertools.chain(*line_ups.values()))
-    if any(isinstance(agent, str) and agent == "best-response" for agent in everyone):
-        raise InputError("A best response is no one agent. An agent's gap says what it would gain.")
+    refuse_best_response(everyone, "here they change. Each agent's gap says what one would gain")
 
     if adapter.model is not None:
         adapter.clock(horizon, discount)  # which refuses any but the game's own
@@ -84,7 +82,7 @@ def cross_play(
             adapter = Adapter(from_pettingzoo(game, horizon, discount, state_fn))
             horizon = None
     for name, line_up in line_ups.items():
-        line_ups[name] = with_exact_agents(adapter, line_up, horizon, discount)
+        line_ups[name] = with_names_resolved(adapter, line_up, horizon, discount)
     if is_exact:
         return _exact_table(adapter, line_ups)
     options = {"horizon": horizon, "discount": discount, "state_fn": state_fn}
@@ -110,7 +108,7 @@ def _exact_table(adapter: Adapter, line_ups: LineUps) -> CrossPlay:
     policies = {}
     for name, line_up in line_ups.items():
         try:
-            policies[name] = as_policy(adapter.env, line_up)
+            policies[name] = Lineup(adapter.env, line_up).as_policy()
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     shape = (len(policies),) * game.num_players

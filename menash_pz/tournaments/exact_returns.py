@@ -26,7 +26,8 @@ def exact_returns(
     evaluator = evaluator_for(game, game.reachable, tables=kept_parts + len(policies))
     legal = evaluator.legal()
     equilibrium = usual_equilibrium(game, None)
-    tables = [evaluator.cells(Lineup(game, policy), equilibrium) for policy in policies]
+    lineups = [Lineup(game, [policy] * game.num_players) for policy in policies]
+    tables = [evaluator.cells(lineup, equilibrium) for lineup in lineups]
 
     @functools.lru_cache(maxsize=kept_parts)
     def part(index: int, seats: tuple[int, ...]) -> Floats:

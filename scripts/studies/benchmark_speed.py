@@ -175,26 +175,6 @@ def against_the_earlier_release():
         compare("The first run, which compiles", ours, EARLIER, theirs, "≤ 0.7", 3)
 
 
-def after_an_edit():
-    source = (ROOT / "scripts/compiled_learner.py").read_text(encoding="utf-8")
-
-    def run(folder, cache, rate):
-        edited = source.replace("rate = 3", f"rate = {rate}")
-        Path(folder, "mine.py").write_text(edited, encoding="utf-8")
-        command(folder, *TINY, "--learner", "mine:MyMinimaxQ", NUMBA_CACHE_DIR=cache)
-
-    def first_run():
-        with tempfile.TemporaryDirectory() as empty:
-            run(folder, empty, 3)
-
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
-        run(folder, cache, 3)
-        rates = iter((2.9, 2.85, 2.825))
-        edited = timed(lambda: run(folder, cache, next(rates)))
-        work = "A run after an edit to a compiled learner"
-        compare(work, edited, "its first run", timed(first_run), "≤ 0.25", 3)
-
-
 def large_matrix():
     large, small = (
         training(make_game("matrix", payoffs=np.random.default_rng(1).random((n, n))), 20_000)
@@ -334,7 +314,7 @@ def two_workers():
 
 
 MEASURES = (
-    *(soccer_step, time_to_the_gap, against_the_earlier_release, after_an_edit),
+    *(soccer_step, time_to_the_gap, against_the_earlier_release),
     *(large_matrix, vector_env),
     *(transcribed_training, pettingzoo_loop, one_cce, solving, scaling, start_up, two_workers),
 )

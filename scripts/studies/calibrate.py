@@ -237,7 +237,7 @@ def make_learner(name, constants, game=None):
     kind = learner_class("me-nash-ql" if game.is_zero_sum else "multi-me-nash-ql")
     learner = kind(preset=name.removesuffix("-general-sum"))
     chosen = CALIBRATIONS[name].with_constants(**constants)
-    learner.method.calibration = learner.method.general_sum_calibration = chosen
+    learner.zero_sum_calibration = learner.general_sum_calibration = chosen
     return learner
 
 

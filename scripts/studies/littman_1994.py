@@ -12,7 +12,7 @@ from study_games import train_for_steps
 from study_tables import digits, header, row
 
 from menash_envs import make_game
-from menash_envs.model.game import remade, stored_form
+from menash_envs.model.game import remade, stored_rules
 from menash_pz import SelfPlay, best_response, evaluate
 
 SEEDS = range(21, 26)
@@ -31,7 +31,7 @@ ROWS = {
 
 def goals_game():
     """Soccer in which each player is paid for its own goals, so values are chances of winning."""
-    _, table = stored_form(SOCCER)
+    _, table = stored_rules(SOCCER)
     goals = table._replace(rewards=np.maximum(table.rewards, 0))
     return remade(SOCCER, transitions=goals, reward_range=None, return_range=None)
 

@@ -127,3 +127,25 @@ def test_responders_in_a_game_that_agents_leave():
     untrained = SelfPlay(Elimination(), "uniform").train(50).policy
     found = estimate_exploitability(Elimination(), untrained, 500, 1000, seed=0)
     assert found.gap == pytest.approx(0.9 - (0.5 + 0.85) / 2, abs=0.03)
+
+
+@pytest.mark.parametrize("seats", ["equilibrium", ["equilibrium", "best-response"]])
+def test_every_function_takes_the_same_names(seats):
+    game = make_game("matrix", payoffs=[[3, -1], [-2, 1]])
+    assert menash_pz.evaluate(game, seats).values[0] == pytest.approx(1 / 7)
+    assert menash_pz.explain(game, seats).values[0, 0, 0] == pytest.approx(1 / 7)
+    match = menash_pz.play(game, seats, 2000, seed=0)
+    assert match.means[0] == pytest.approx(1 / 7, abs=0.15)
+    assert len(repr(match)) < 400
+
+
+def test_an_equilibrium_is_an_agent_wherever_a_policy_is():
+    game = make_game("matrix", payoffs=[[3, -1], [-2, 1]])
+    assert menash_pz.exploitability(game, "equilibrium") == pytest.approx(0, abs=1e-9)
+    assert menash_pz.best_response(game, "equilibrium", 0).values[0] == pytest.approx(1 / 7)
+    assert menash_pz.cross_play(game, {"best": "equilibrium"}).gaps["best"] < 1e-9
+    run = menash_pz.SelfPlay(game, seed=0, opponents={"player_1": "equilibrium"})
+    assert run.train(10).gap < 1e-9
+    seat = menash_pz.seat_env(game, "player_0", "equilibrium")
+    seat.reset(seed=0)
+    assert seat.step(0)[1] in (3, -1)

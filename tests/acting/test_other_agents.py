@@ -6,7 +6,6 @@ from pettingzoo.utils import BaseParallelWrapper
 from study_games import random_policy
 
 from menash_envs import InputError, MarkovGameEnv, make_game
-from menash_envs.pettingzoo_form.registry import GAMES
 from menash_pz import (
     SelfPlay,
     batched,
@@ -18,7 +17,7 @@ from menash_pz import (
     play,
 )
 from tests.foreign import Together, skewed
-from tests.games import assert_same_result
+from tests.games import BUILT_IN_GAMES, assert_same_result
 
 ALL_IN = {
     "an action": lambda observation, action_mask: int(np.flatnonzero(action_mask)[-1]),
@@ -108,7 +107,7 @@ def test_soccer_looks_the_same_from_both_sides():
     assert game.features[one, 0] == pytest.approx(game.features[turned, 1])
 
 
-@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("name", BUILT_IN_GAMES)
 def test_features_tell_all_states_apart(name):
     env = MarkovGameEnv(game := make_game(name), features=True)
     steps, states = np.nonzero(game.reachable)

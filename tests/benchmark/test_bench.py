@@ -12,13 +12,10 @@ from menash_pz.benchmark import Suite, load_results, run_suite
 from menash_pz.benchmark.styles import learner_styles
 from menash_pz.benchmark.summary import median_with_interval, summarise
 from menash_pz.learners.registry import LEARNERS
+from tests.benchmark.parts import gaps
 from tests.cli.running import menash, menash_json
 
 GAME = "random_zero_sum(horizon=2, states=2)"
-
-
-def gaps(results):
-    return [(row["learner"], row["seed"], row["episodes"], row["gap"]) for row in results.rows()]
 
 
 class Fragile(menash_pz.Learner):
@@ -59,6 +56,7 @@ def test_only_missing_runs_are_done_and_settings_never_mix(tmp_path):
     assert run(seeds=1).reused == 0
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_crash_spares_the_other_runs(tmp_path):
     learners = [f"{__name__}:Fragile(how={how})" for how in ("'raise'", "'exit'")] + ["uniform"]
     flags = [flag for learner in learners for flag in ("--learner", learner)]
@@ -69,6 +67,7 @@ def test_a_failure_or_a_crash_spares_the_other_runs(tmp_path):
     assert said["failures"][0]["error"] == "ZeroDivisionError: my own fault"
 
 
+@pytest.mark.slow
 def test_a_toml_suite_with_a_users_game_learner_and_labels(tmp_path):
     (tmp_path / "suite").mkdir()
     (tmp_path / "suite/mine.csv").write_text("3,-1\n-2,1\n")
@@ -157,7 +156,7 @@ def test_a_general_sum_game_has_returns_and_can_be_judged_by_another_gap(tmp_pat
 
 @pytest.mark.parametrize("count", [2, 10, 24, 70])
 def test_no_two_learners_share_a_colour_and_a_line_style(count):
-    labels = ["multi-me-nash-ql", *LEARNERS, *(f"mine({index})" for index in range(count))]
+    labels = [*LEARNERS, *(f"mine({index})" for index in range(count))]
     styles = learner_styles(labels[: count // 2] + labels[-count // 2 :]).values()
     assert len({(style["color"], style["linestyle"]) for style in styles}) == count
     assert len({style["color"] for style in styles}) == min(count, 10)

@@ -10,8 +10,7 @@ from distributed import LocalCluster
 
 from menash_envs import InputError
 from menash_pz.benchmark import Suite, run_suite, workers
-from tests.benchmark.test_bench import gaps
-from tests.benchmark.test_trainers import Counter
+from tests.benchmark.parts import Counter, gaps
 
 LEARNER = """
 from helper_of_mine import EPSILON
@@ -21,6 +20,8 @@ class Mine(FictitiousQ):
     def __init__(self):
         super().__init__(EPSILON)
 """
+
+pytestmark = pytest.mark.slow
 
 
 def local_cluster(workers, folder):

@@ -60,6 +60,7 @@ def job_of(game, trainer):
     return plan(Suite([game], [trainer], seeds=1, episodes=10)).jobs[0]
 
 
+@pytest.mark.slow
 def test_an_imported_constant_and_a_file_that_is_read(tmp_path):
     (tmp_path / "mine.py").write_text(TRAINER)
     flags = ["--learner", "mine:Mine", "--seeds", "1", "--episodes", "1", "--no-plots"]
@@ -92,3 +93,23 @@ def test_labels_follow_what_is_run(tmp_path):
     assert [game.label for game in suite.games] == ["m.csv H=2", "long"]
     run_suite(suite.with_options({"horizon": 7}), tmp_path / "out", workers=1, plots=False)
     assert [run.game for run in load_results(tmp_path / "out").runs] == ["m.csv H=7", "long H=7"]
+
+
+class Annotated(Trainer):
+    action: int = 0  # from Python 3.14, annotations are worked out and stored on first use
+
+    def start(self, make_env, seed):
+        self.env = make_env()
+
+    def train(self, episodes):
+        for _ in range(episodes):
+            self.env.reset()
+            self.env.step(dict.fromkeys(self.env.agents, self.action))
+
+    def agents(self):
+        return "uniform"
+
+
+def test_a_class_with_annotations_is_reused(tmp_path):
+    suite = Suite(["matrix"], [Annotated], seeds=1, episodes=2)
+    assert [run_suite(suite, tmp_path, workers=1, plots=False).reused for _ in range(2)] == [0, 1]

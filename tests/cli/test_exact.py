@@ -4,7 +4,7 @@ import pytest
 
 from tests.cli.running import menash, menash_json
 
-RACE = "tests.envs.listing.test_manners:DiceRace"
+RACE = "tests.foreign:DiceRace"
 
 
 def test_solving_lists_first_and_can_keep_the_game(tmp_path):

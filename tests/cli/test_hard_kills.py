@@ -43,6 +43,7 @@ def is_running(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_run_resumes_and_its_folder_has_its_latest_policy(tmp_path):
     train = "train random_zero_sum --out run --episodes"
     checkpoint = tmp_path / "run/checkpoint.npz"
@@ -66,6 +67,7 @@ def test_a_run_that_was_killed_before_it_saved_anything(tmp_path):
     assert resumed["episodes"] == 10
 
 
+@pytest.mark.slow
 def test_workers_leave_with_their_parent(tmp_path):
     games = "[{ game = 'matrix', episodes = 1 }, { game = 'matching_pennies', episodes = 1e12 }]"
     (tmp_path / "suite.toml").write_text(f"games = {games}\nlearners = ['uniform']\nseeds = 1")

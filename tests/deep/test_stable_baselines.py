@@ -10,7 +10,7 @@ from stable_baselines3.common.env_checker import check_env
 
 from menash_envs import InputError, make_game
 from menash_pz import cross_play, evaluate, exploitability, play, seat_env
-from tests.test_scripts import numbers_from
+from tests.cli.running import numbers_from
 
 GAME = make_game("oshi_zumo", coins=4)  # which has masks
 

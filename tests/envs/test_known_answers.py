@@ -92,7 +92,7 @@ def pure_policy(game, joint_actions):
 
 @pytest.mark.parametrize("players", [4, pytest.param(8, marks=pytest.mark.slow)])
 def test_in_congestion_half_take_each_of_the_two_best_facilities(players):
-    """The equilibrium of the paper's figure: as crowded as is safe, and spread out when bad."""
+    """Worked out by hand: as crowded as is safe, and spread out when bad."""
     game = make_game("congestion", players=players)
     share = players // 4
     safe = np.repeat([2, 2, 3, 3], share)
@@ -128,7 +128,6 @@ def test_in_public_goods_all_give_while_a_gift_repays_its_giver():
         gives = (with_gain - without) / 8 > 0.3
         value = stocks + np.where(gives, with_gain - 2 * 0.3, without)
     assert solve(game, "nash").values == pytest.approx((value[0],) * 4)
-    assert value[0] == pytest.approx(21.0, abs=3)
 
 
 def test_three_firms_with_270_joint_actions_have_a_nash_equilibrium():

@@ -6,13 +6,12 @@ import pytest
 from pettingzoo import test as conformance
 
 from menash_envs import InputError, MarkovGameEnv, make_game
-from menash_envs.pettingzoo_form.registry import GAMES
 from tests import oracles
-from tests.games import awkward_game
+from tests.games import BUILT_IN_GAMES, awkward_game
 
 
 @pytest.mark.parametrize("one_hot", [False, True])
-@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("name", BUILT_IN_GAMES)
 def test_pettingzoos_own_tests_pass(name, one_hot):
     parallel, aec = (
         partial(pettingzoo.make, kind, f"menash/{name}-v0", one_hot=one_hot)

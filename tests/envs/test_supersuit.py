@@ -7,7 +7,7 @@ import pettingzoo
 import pytest
 import supersuit as ss
 
-from menash_envs.pettingzoo_form.registry import GAMES
+from tests.games import BUILT_IN_GAMES
 
 ANY = {
     "clip_reward": ss.clip_reward_v0,
@@ -67,7 +67,7 @@ def test_vectorised(observations, processes):
     env.close()
 
 
-@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("name", BUILT_IN_GAMES)
 def test_a_pickled_environment_goes_on_as_the_original_does(name):
     env = make(name, "features", render_mode="ansi")
     env.reset(seed=5)

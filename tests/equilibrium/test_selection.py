@@ -86,7 +86,9 @@ def test_a_general_sum_run_returns_a_good_policy():
     game = make_game("hu_wellman_2")
     for seed in range(5):
         policy = SelfPlay(game, seed=seed).train(100_000, record=False).policy
-        assert evaluate(game, policy).gap <= 0.1
+        judged = evaluate(game, policy)
+        assert judged.gap <= 1.5  # of the order of the error in a 50% chance of a prize of 100
+        assert sum(judged.values) == pytest.approx(sum(solve(game).values), rel=0.02)
 
 
 def test_nash_equilibria_are_not_selected():

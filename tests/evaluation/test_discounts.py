@@ -7,14 +7,14 @@ from menash_pz import Policy, SelfPlay, best_response, evaluate, explain, play, 
 from menash_pz.benchmark import Suite, run_suite
 from tests import oracles
 from tests.foreign import Together, skewed
-from tests.games import assert_same_result, share_of_uniform
+from tests.games import assert_same_result, share_of_uniform, slow
 
 LEARNERS = [
     ("me-nash-ql", {}),
     ("me-nash-ql", {"preset": "recall"}),
     ("minimax-q", {}),
-    ("nash-q", {}),
-    ("independent-q", {}),
+    slow("nash-q", {}),
+    slow("independent-q", {}),
 ]
 
 

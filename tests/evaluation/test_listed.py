@@ -9,13 +9,7 @@ from menash_envs import InputError, MarkovGameEnv, load_game
 from menash_pz import Policy, SelfPlay
 from menash_pz.benchmark import Suite, Trainer, run_suite
 from tests.envs.listing.comparing import listed, walk
-from tests.envs.listing.test_manners import DiceRace, Escape
-from tests.foreign import Together, aec_return, skewed
-
-
-def steps_only(observation):
-    assert observation.shape == (2,)
-    return 0
+from tests.foreign import DiceRace, Escape, Together, aec_return, skewed, steps_only
 
 
 def test_an_agent_is_shown_the_environments_own_observations():
@@ -125,6 +119,7 @@ class Stepper(Trainer):
         return steps_only
 
 
+@pytest.mark.slow
 def test_a_benchmark_takes_an_environment(tmp_path):
     suite = Suite([DiceRace()], ["me-nash-ql", Stepper], seeds=1, episodes=3000)
     results = run_suite(suite, tmp_path, workers=1, plots=False)

@@ -1,6 +1,5 @@
 """Published games, against their values."""
 
-import itertools
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 
 from menash_envs import Outcome, build_game, make_game
 from menash_pz import Policy, evaluate, explain, solve
+from tests.games import robots
 
 # Ferguson, Game Theory, part II, chapter 6. A cell is (reward, chance to go on, where to).
 ONE_STATE = {"G": [[(1, 0.6, "G"), (3, 0.2, "G")], [(1, 0.8, "G"), (2, 0.4, "G")]]}
@@ -77,29 +77,6 @@ def test_nosdes_one_equilibrium_is_recognised():
 )
 def test_hu_and_wellmans_grid_games(name, values):
     assert sorted(solve(make_game(name, discount=0.99)).values) == pytest.approx(values)
-
-
-def robots(size, steps, slip=0.1):
-    """From PRISM-games. Each robot counts squares from its own corner, towards its goal."""
-    north, east, both, stay, goal = (0, 1), (1, 0), (1, 1), (0, 0), (size - 1, size - 1)
-    slips = {north: [both, (-1, 1)], east: [both, (1, -1)], both: [north, east], stay: [stay] * 2}
-
-    def offered(place):
-        return [move for move in (north, east, both) if max(np.add(place, move)) < size] or [stay]
-
-    def landings(place, move):
-        for chance, own in zip((1 - slip, slip / 2, slip / 2), (move, *slips[move])):
-            yield chance, tuple(np.clip(np.add(place, own), 0, size - 1).tolist())
-
-    def rules(places, moves):
-        for (p, one), (q, other) in itertools.product(*map(landings, places, moves)):
-            is_over = one == goal or tuple(np.add(one, other)) == goal
-            yield Outcome(p * q, None if is_over else (one, other), (one == goal, -(one == goal)))
-
-    def legal(places):
-        return list(map(offered, places))
-
-    return build_game((stay, stay), rules, actions=[list(slips)] * 2, horizon=steps, legal=legal)
 
 
 @pytest.mark.parametrize(("size", "steps", "value"), [(3, 3, 0.8471906117), (5, 5, 0.7670817483)])

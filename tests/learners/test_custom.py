@@ -8,11 +8,10 @@ import pytest
 from compiled_learner import MyMinimaxQ
 
 from menash_envs import InputError, make_game
-from menash_pz import SelfPlay, custom, evaluate
+from menash_pz import SelfPlay, custom
 from menash_pz.benchmark import Suite, run_suite
 from menash_pz.custom import PLAYERS, CompiledLearner, once, per_action, per_joint_action, per_state
-from tests.cli.running import menash_json
-from tests.games import Duel, assert_same_result, awkward_game, share_of_uniform
+from tests.games import Duel, assert_same_result, awkward_game, share_of_uniform, slow
 
 
 def highest(values):
@@ -54,7 +53,7 @@ class OnlineQ(CompiledLearner):
     [
         (MyMinimaxQ, awkward_game()),
         (OnlineQ, awkward_game(counts=(2, 3, 2), zero_sum=False)),
-        (OnlineQ, make_game("soccer", discount=0.8)),  # whose tables grow in mid-episode
+        slow(OnlineQ, make_game("soccer", discount=0.8)),  # whose tables grow in mid-episode
     ],
 )
 def test_both_loops_and_a_resumed_run_agree(learner, game, tmp_path):
@@ -74,9 +73,12 @@ def test_they_learn():
     game = make_game("random_zero_sum", horizon=3, states=4, seed=11)
     assert share_of_uniform(game, SelfPlay(game, MyMinimaxQ(), seed=0).train(30_000).policy) < 0.05
     assert SelfPlay(make_game("prisoners_dilemma"), OnlineQ(), seed=0).train(500).gap < 0.01
-    assert SelfPlay(Duel(), MyMinimaxQ(epsilon=1), horizon=2, seed=0).train(50).episodes == 50
+    policy = SelfPlay(Duel(), MyMinimaxQ(epsilon=1), horizon=2, seed=0).train(200).policy
+    seen, infos = Duel().reset()
+    assert policy.distribution(7, 0, seen, infos) == pytest.approx([2 / 7, 5 / 7, 0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_result(tmp_path):
     suite = Suite(["random_zero_sum"], [MyMinimaxQ], seeds=1, episodes=300)
     (run,) = run_suite(suite, tmp_path, workers=1, plots=False).runs
@@ -84,35 +86,6 @@ def test_workers_give_the_same_result(tmp_path):
         run.curve[-1].gap
         == SelfPlay(make_game("random_zero_sum"), MyMinimaxQ(), seed=0).train(300).gap
     )
-
-
-FIXED = """
-import settings
-from menash_pz.custom import CompiledLearner, joint_actions
-
-class Fixed(CompiledLearner):
-    def update(t, transition):
-        for index, joint_action in enumerate(joint_actions(t, transition.state)):
-            t.policy[joint_action] = index == settings.choice()
-"""
-
-
-def test_an_edit_to_an_imported_file_takes_effect(tmp_path):
-    (tmp_path / "mine.py").write_text(FIXED)
-    for choice, values in [("0", [3, 3]), ("1 + 2", [1, 1])]:
-        (tmp_path / "settings.py").write_text(f"def choice():\n    return {choice}\n")
-        flags = "prisoners_dilemma", "--learner", "mine:Fixed", "--episodes", "1"
-        assert menash_json(tmp_path, "train", *flags)["values"] == values
-
-
-def test_a_class_that_is_defined_again_as_in_a_notebook():
-    for choice, values in [(0, (3, 3)), (3, (1, 1)), (0, (3, 3))]:
-        names = {"__name__": "__main__"}
-        cell = FIXED.replace("import settings", "").replace("settings.choice()", str(choice))
-        exec(compile(cell, "<cell>", "exec"), names)
-        game = make_game("prisoners_dilemma")
-        policy = SelfPlay(game, names["Fixed"](), seed=0).train(1).policy
-        assert evaluate(game, policy).values == values
 
 
 def indexes_by_an_ending(t, transition):
@@ -135,6 +108,10 @@ def spoils_the_policy(t, transition):
     t.policy[transition.played] = 2.0
 
 
+def decays_an_option(t, transition):
+    t.discount *= 0.999
+
+
 def solves_with_no_solver(t, transition):
     custom.solve_stage(t, transition.state, t.q, t.policy)
 
@@ -143,10 +120,11 @@ def solves_with_no_solver(t, transition):
     ("update", "message"),
     [
         (indexes_by_an_ending, "(t.v[transition.state] = t.v[transition.next_state])"),
-        (misspells, "t.value[0]): Unknown attribute 'value' of type t. t has policy"),
-        (calls_a_faulty_helper, "(return t.v[0, 1])"),
+        slow(misspells, "t.value[0]): Unknown attribute 'value' of type t. t has policy"),
+        slow(calls_a_faulty_helper, "(return t.v[0, 1])"),
         (spoils_the_policy, "t.policy must hold probabilities"),
-        (solves_with_no_solver, "needs the learner's solver"),
+        slow(solves_with_no_solver, "needs the learner's solver"),
+        (decays_an_option, "it assigns to t.discount"),
     ],
 )
 def test_a_fault_is_pointed_to(update, message):
@@ -163,6 +141,7 @@ def test_a_fault_is_pointed_to(update, message):
     [
         ({"update": CompiledLearner.update}, "define update"),
         ({"update": lambda self, t, transition: None}, "and no self"),
+        ({"initialize": lambda t, state: None}, "initialise"),
         ({"arrays": {"q": per_state}}, "must be a call"),
         ({"arrays": {"players": per_state()}}, "holds it twice"),
         ({"returns": "greedy"}, "Unknown array 'greedy'"),
@@ -174,3 +153,21 @@ def test_a_faulty_declaration_is_named(members, message):
     learner = type("Mine", (CompiledLearner,), {"update": spoils_the_policy} | members)()
     with pytest.raises(InputError, match=message):
         SelfPlay(make_game("chicken"), learner)
+
+
+class RunningMeans(CompiledLearner):
+    arrays = {"cell": per_joint_action(dtype=[("visits", int), ("mean", float)])}
+
+    def update(t, transition):
+        cell = t.cell[transition.played]
+        cell["visits"] += 1
+        cell["mean"] += (transition.rewards[0] - cell["mean"]) / cell["visits"]
+
+
+@pytest.mark.slow
+def test_an_array_of_records():
+    run = SelfPlay(make_game("matrix", payoffs=[[3, -1], [-2, 1]]), RunningMeans(), seed=0)
+    run.train(100)
+    cells = run.learner.state()["cell"]
+    assert cells["mean"].tolist() == [3, -1, -2, 1]
+    assert cells["visits"].sum() == 100

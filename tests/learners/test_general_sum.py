@@ -129,6 +129,7 @@ def test_with_no_model_a_target_is_met_by_the_returned_policys_bound():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("learner", ["multi-me-nash-ql", "nash-q"])
+@pytest.mark.slow
 def test_three_rivals_learn_marginals_that_can_be_played_apart(learner):
     game = structured.rivals(11)
     options = {} if learner == "nash-q" else {"equilibrium": "nash"}

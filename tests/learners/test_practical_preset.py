@@ -4,7 +4,7 @@ from study_games import coin_rewards
 
 from menash_envs import InputError, MarkovGame, from_openspiel, make_game
 from menash_pz import SelfPlay, evaluate
-from tests.games import awkward_game, share_of_uniform
+from tests.games import awkward_game, share_of_uniform, slow
 
 
 def rescaled(game, factor):
@@ -40,17 +40,19 @@ def test_it_converges(make, share):
     assert np.median(shares) <= share
 
 
+@pytest.mark.slow
 def test_no_plateau_where_only_abandoned_moves_are_noisy():
     game = from_openspiel("goofspiel(num_cards=4)")
     gaps = [SelfPlay(game, seed=seed).train(2_000_000).gap for seed in (11, 12, 13)]
     assert np.median(gaps) < 0.004
 
 
+@pytest.mark.slow
 def test_soccer_converges():
     assert SelfPlay(make_game("soccer"), seed=11).train(300_000).gap < 0.1
 
 
-@pytest.mark.parametrize("equilibrium", ["ce", "nash"])
+@pytest.mark.parametrize("equilibrium", ["ce", slow("nash")])
 @pytest.mark.parametrize("players", [2, 3])
 def test_other_equilibria(equilibrium, players):
     game = make_game("random_general_sum", horizon=2, states=2, players=players, actions=2, seed=3)

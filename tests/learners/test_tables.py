@@ -23,6 +23,7 @@ def test_illegal_joint_actions_take_no_room(preset):
     assert memory(game, preset=preset) < 144 * 16 * game.reachable.sum()
 
 
+@pytest.mark.slow
 def test_v_learning_holds_nothing_for_joint_actions():
     small, large = (make_game("random_zero_sum", actions=count) for count in (10, 40))
     assert memory(large, "v-learning") < 4 * memory(small, "v-learning")

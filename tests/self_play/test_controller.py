@@ -4,7 +4,7 @@ import pytest
 
 import menash_pz
 from menash_envs import InputError, MarkovGame, MarkovGameEnv, make_game
-from menash_envs.model.game import stored_form
+from menash_envs.model.game import stored_rules
 from menash_pz import SelfPlay
 from tests.games import assert_same_result, awkward_game
 
@@ -54,7 +54,7 @@ def test_both_loops_draw_alike_among_many_outcomes(concentration, pays_by_cell):
         rng.dirichlet(np.full(states, concentration)),
         legal=[np.ones((3, states, 2), bool), np.broadcast_to([True, False], (3, states, 2))],
     )
-    assert stored_form(game)[1].pays_by_cell == pays_by_cell
+    assert stored_rules(game)[1].pays_by_cell == pays_by_cell
     runs = [SelfPlay(game, seed=1, compiled=compiled).train(1000) for compiled in (True, False)]
     assert_same_result(*runs)
 

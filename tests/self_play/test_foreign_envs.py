@@ -13,6 +13,7 @@ from tests.games import Duel, Elimination, assert_same_result
 
 
 @pytest.mark.parametrize("kind", ["parallel", "aec"])
+@pytest.mark.slow
 def test_pettingzoos_rock_paper_scissors(kind):
     env = pettingzoo.make(kind, "classic/rps-v2", max_cycles=2)
     policy = SelfPlay(env, seed=0).train(10_000).policy

@@ -32,7 +32,7 @@ from menash_pz import (
 )
 from menash_pz.evaluation import absorption
 from tests.cli.running import menash, menash_json
-from tests.evaluation.test_published_games import robots
+from tests.games import robots
 
 
 def zero_sum(paid):

@@ -87,6 +87,7 @@ def test_a_run_keeps_its_policies(tmp_path):
         SelfPlay(game).train(10, keep_policies=tmp_path)
 
 
+@pytest.mark.slow
 def test_the_command_rates_a_run_against_its_past(tmp_path):
     game = "random_zero_sum(horizon=2, states=2)"
     menash(tmp_path, "train", game, "--episodes", "1e3", "--out", "run", "--keep-policies")

@@ -28,24 +28,4 @@ def _prefetch(typing_context: Any, table: Any, index: Any) -> Any:
     return types.void(table, types.intp), generate
 
 
-def _call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """Call the compiled function at `address` with the tuple `arguments`, and pass on its error.
-
-    It must come from `address_of`, for arguments of exactly these types.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        convention = context.call_conv
-        kind = convention.get_function_type(types.none, [arguments])
-        function = builder.inttoptr(values[0], kind.as_pointer())
-        status, _ = convention.call_function(
-            builder, function, types.none, [arguments], [values[1]]
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-
-    return types.void(types.int64, arguments), generate
-
-
-call_at: Any = intrinsic(_call_at)
 prefetch: Any = (lambda *_: None) if config.DISABLE_JIT else intrinsic(_prefetch)

@@ -5,6 +5,7 @@ each caller, at every depth. These classes use numba's private hooks; see `priva
 """
 
 import hashlib
+import logging
 from typing import Any
 
 from llvmlite import binding
@@ -36,7 +37,7 @@ class _InlineLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Optimises once. numba's first pass is for reference counts, which kernels do not keep."""
+    """Optimises once, where numba does so twice."""
 
     has_long_loops = False  # loops over players or sides are slower when vectorised
 
@@ -50,23 +51,13 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         options.loop_unrolling = options.slp_vectorization = False
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
+        passes = binding.create_new_module_pass_manager()
+        passes.add_refprune_pass()  # a user's function may make arrays, so it counts references
+        _run(passes, self._codegen, self._final_module)
 
 
 class _LongLoopLibrary(_KernelLibrary):
     has_long_loops = True
-
-
-class _SealedLibrary(_KernelLibrary):
-    """Keeps its callees to itself. Two versions of a user's function can have the same symbol."""
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == binding.Linkage.linkonce_odr:
-                function.linkage = "internal"
-        super()._optimize_final_module()
-        passes = binding.create_new_module_pass_manager()
-        passes.add_refprune_pass()  # a user's function may make arrays, so it counts references
-        _run(passes, self._codegen, self._final_module)
 
 
 _EXPORTED = (binding.Linkage.external, binding.Linkage.linkonce_odr)
@@ -106,14 +97,13 @@ class LongLoopCompiler(_Compiler):
     library_class = _LongLoopLibrary
 
 
-class SealedCompiler(_Compiler):
-    library_class = _SealedLibrary
-
-
 class SharedCacheFile(caching.IndexDataCacheFile):  # type: ignore[misc]
     """Names code by its signature. numba numbers it, and two processes can take the same number."""
 
     def save(self, key: Any, data: Any) -> None:
         name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
-        self._save_data(name, data)
-        self._save_index(self._load_index() | {key: name})
+        try:
+            self._save_data(name, data)
+            self._save_index(self._load_index() | {key: name})
+        except OSError as error:  # such as a full disk, which should cost only the cache
+            logging.getLogger("menash_pz").warning("Compiled code was not cached: %s", error)

@@ -2,14 +2,16 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from menash_envs.files.writing import WRITERS
 from menash_envs.model.appearance import Appearance
 from menash_envs.model.clock import Clock
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import Dynamics, Transitions
 from menash_envs.storage import Arrays, PathLike, read_archive, write_archive, write_text
+
+Game = TypeVar("Game", bound=MarkovGame)
 
 FORMAT_VERSION = 3
 _DETAILS = ("name", "state_names", "action_names", "reward_range", "return_range", "discount")
@@ -35,7 +37,7 @@ def _write_game(game: MarkovGame, path: PathLike) -> None:
         "action_counts": game.action_counts,
         "details": {name: getattr(game, name) for name in _DETAILS},
     }
-    _, dynamics = stored_form(game)
+    _, dynamics = stored_rules(game)
     arrays: Arrays = {"legal": game.legal, "initial": game.initial, **dynamics._asdict()}
     if game.features is not None:
         arrays["features"] = game.features
@@ -45,7 +47,7 @@ def _write_game(game: MarkovGame, path: PathLike) -> None:
     write_archive(path, "game", FORMAT_VERSION, header, arrays)
 
 
-def read_game(cls: type[MarkovGame], path: PathLike) -> MarkovGame:
+def read_game(cls: type[Game], path: PathLike) -> Game:
     with read_archive(path, "game", FORMAT_VERSION) as (header, arrays):
         form = Transitions if header["version"] == 1 else Dynamics
         table = form._make(arrays[field] for field in form._fields)

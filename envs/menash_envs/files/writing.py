@@ -14,7 +14,7 @@ from menash_envs.files.outcome_table import ENDINGS
 from menash_envs.files.payoff_table import Payoffs
 from menash_envs.files.sheet import ERROR_VALUE, tidy
 from menash_envs.model.cells import cell_actions
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
 
 
@@ -33,7 +33,7 @@ def strategic_form(game: MarkovGame) -> str:
         raise InputError(
             "An .nfg file cannot hold illegal actions; save this game as .csv or .npz."
         )
-    _, table = stored_form(game)
+    _, table = stored_rules(game)
     ends = table.next_state == END
     means = np.add.reduceat(
         table.probability[:, None] * table.by_outcome(table.rewards), table.offsets[:-1]
@@ -101,7 +101,7 @@ class _Line(NamedTuple):
 
 
 def _outcome_lines(game: MarkovGame) -> Iterator[_Line]:
-    first_cell, table = stored_form(game)
+    first_cell, table = stored_rules(game)
     rewards = table.by_outcome(table.rewards) + 0.0
     for layer, state in np.argwhere(~game.unlisted).tolist():
         first = first_cell[layer * game.num_states + state]

@@ -122,7 +122,7 @@ class Adapter:
             return game.clock
         rate = checked_discount(game.discount if discount is None and game else discount)
         if horizon is None:
-            has_no_horizon = rate < 1 if game is None else game.horizon is None
+            has_no_horizon = rate < 1 if game is None else game.clock.is_endless
         if has_no_horizon:
             truncation = self.declared_length() or Clock(None, rate).episode_length
             return Clock(None, rate, truncation=min(truncation, MAX_HORIZON))

@@ -1,8 +1,9 @@
 """`from_pettingzoo`: the exact model of any small PettingZoo environment."""
 
+import logging
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from menash_envs.checks import InputError, flag, whole_number
@@ -88,8 +89,9 @@ def _list(adapter: Adapter, clock: Clock, max_states: int, progress: Progress) -
     try:
         survey(adapter, clock, max_states, observability, progress)
         after_reset.restore()
+        generators = _generators_of(root)
         with _draws_listed(root), collector_paused():
-            stepper = Stepper(adapter, root, max_states)
+            stepper = Stepper(adapter, root, max_states, generators)
             search, found = _search(stepper, clock, max_states, progress)
     finally:
         after_reset.restore()
@@ -118,14 +120,15 @@ def _search(
             except Exception:
                 stepper.check_assumptions()  # the fault may be one of theirs
                 raise
-        except Restart:
-            continue
+        except Restart as reason:
+            logging.getLogger("menash_pz").debug("The listing begins again: %s.", reason)
 
 
 @contextmanager
 def _left_as_found(env: Any, state_fn: StateFn | None) -> Iterator[None]:
-    generators = RealGenerators()
-    before = _snapshot(_root(env, state_fn))
+    root = _root(env, state_fn)
+    before = _snapshot(root)
+    generators = _generators_of(root)
     try:
         yield
     finally:
@@ -151,6 +154,17 @@ def _root(env: Any, state_fn: StateFn | None) -> dict[str, Any]:
     reader.value(root)
     root["shared"] = shared_variables(reader.code)
     return root
+
+
+def _generators_of(root: dict[str, Any]) -> RealGenerators:
+    reader = Reader()
+    reader.value(root)
+    env = root["env"]
+    # Spaces often lie in a cache, which a snapshot does not read. Some exist only after a reset.
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        for space_of in (env.action_space, env.observation_space):
+            reader.sources += map(space_of, env.possible_agents)
+    return RealGenerators(reader.generators + reader.sources)
 
 
 def _snapshot(root: dict[str, Any]) -> Snapshot:

@@ -9,7 +9,7 @@ from menash_envs.checks import InputError, flag, one_of, whole_number
 from menash_envs.foreign.openspiel_rules import RulesBySearch, RulesByString
 from menash_envs.model.builder import build_game
 from menash_envs.model.clock import is_infinite
-from menash_envs.model.game import MarkovGame, remade, stored_form
+from menash_envs.model.game import MarkovGame, remade, stored_rules
 from menash_envs.model.limits import MAX_STATES, check_size
 from menash_envs.model.transitions import Dynamics
 
@@ -134,7 +134,7 @@ def _without_idle_steps(game: MarkovGame) -> MarkovGame:
     if steps == game.horizon:
         return game
     legal = game.legal[:steps]
-    first_cell, table = stored_form(game)
+    first_cell, table = stored_rules(game)
     offsets = table.offsets[: first_cell[len(legal) * game.num_states] + 1]
     outcomes = table.next_state, table.probability, table.by_outcome(table.rewards)
     kept = Dynamics._make([offsets, *(array[: offsets[-1]] for array in outcomes)])

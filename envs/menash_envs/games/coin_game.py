@@ -56,9 +56,9 @@ def coin_game(size: int = 3, horizon: int | None = 10, **common: Any) -> MarkovG
         return [Outcome(chance, after, rewards) for after, chance in with_new_coin(players).items()]
 
     def features(field: Field, player: int) -> list[float]:
-        """Where the other and the coin are, as seen from the player; and if it owns the coin."""
+        """Where it is; where the other and the coin are, seen from there; if the coin is its."""
         column, row = field.players[player]
-        flags: list[float] = []
+        flags: list[float] = [(column, row) == square for square in squares]
         for there in (field.players[1 - player], field.coin):
             way = wrapped((there[0] - column, there[1] - row))
             flags += [way == square for square in squares]

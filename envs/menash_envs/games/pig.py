@@ -16,7 +16,7 @@ from menash_envs.model.limits import check_states
 
 MOVES = ("roll", "hold")
 NOTHING = (0, 0)
-MAX_STATES = 1_100_000  # enough for the usual goal of 100
+STATES_OF_THE_USUAL_GAME = 1_100_000  # enough for the usual goal of 100
 
 
 class Table(NamedTuple):
@@ -33,7 +33,7 @@ def pig(goal: int = 20, sides: int = 6, horizon: Any = math.inf, **common: Any) 
     """Roll a die to add to your score, or hold before a 1 wipes out the turn."""
     goal = whole_number("goal", goal)
     sides = whole_number("sides", sides, 2)
-    common.setdefault("max_states", MAX_STATES)
+    common.setdefault("max_states", STATES_OF_THE_USUAL_GAME)
     check_states(goal**3 // 8, common["max_states"])  # it has at least so many
 
     def rules(table: Table, moves: tuple[str, str]) -> list[Outcome]:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,10 +73,6 @@ class MarkovGame:
         features: (S, m, F) what each seat can observe of a state, or None.
         appearance: for a game from `from_pettingzoo`, how its environment looks; else None.
     """
-
-    # The file formats build on this class, so they are handed to it by `use_files`.
-    _write: ClassVar[Callable[..., None]]
-    _read: ClassVar[Callable[..., Any]]
 
     def __init__(
         self,
@@ -318,7 +314,9 @@ class MarkovGame:
             path: its suffix chooses the format: `.csv` or `.tsv` for a table of outcomes, `.nfg`
                 for Gambit, and else an archive, which keeps everything.
         """
-        MarkovGame._write(self, path)
+        from menash_envs.files.archive import save_game  # which builds on this class
+
+        save_game(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -330,8 +328,9 @@ class MarkovGame:
         Returns:
             The game.
         """
-        game: Self = MarkovGame._read(cls, path)
-        return game
+        from menash_envs.files.archive import read_game  # which builds on this class
+
+        return read_game(cls, path)
 
     def __repr__(self) -> str:
         kind = "zero-sum" if self.is_zero_sum else "general-sum"
@@ -501,12 +500,7 @@ def longest_play(game: MarkovGame) -> int:
     return steps
 
 
-def use_files(write: Callable[..., None], read: Callable[..., Any]) -> None:
-    MarkovGame._write = staticmethod(write)
-    MarkovGame._read = staticmethod(read)
-
-
-def stored_form(game: MarkovGame) -> tuple[Ints, Dynamics]:
+def stored_rules(game: MarkovGame) -> tuple[Ints, Dynamics]:
     """The first cell of each node, and the cells' outcomes. The layout is not public."""
     return game._first_cell, game._dynamics
 

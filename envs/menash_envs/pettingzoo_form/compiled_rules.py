@@ -7,7 +7,7 @@ import numpy as np
 from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.compiled.decorators import inline
 from menash_envs.compiled.intrinsics import int64
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import Dynamics, cumulative_probability
 from menash_envs.pettingzoo_form.parallel_env import start_table
 from menash_envs.pettingzoo_form.stream import INCREMENT, MULTIPLIERS
@@ -29,7 +29,7 @@ class Rules(NamedTuple):
 
 
 def rules_of(game: MarkovGame) -> Rules:
-    first_cell, dynamics = stored_form(game)
+    first_cell, dynamics = stored_rules(game)
     sums = np.zeros(0)
     if np.diff(dynamics.offsets).max() > BLOCK:
         sums = cumulative_probability(dynamics)[BLOCK - 1 :: BLOCK].copy()

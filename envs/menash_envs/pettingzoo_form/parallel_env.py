@@ -15,7 +15,7 @@ from pettingzoo import ParallelEnv
 
 from menash_envs.checks import Floats, InputError, Ints, flag, one_of, whole_number
 from menash_envs.model.cells import cell_actions
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
 from menash_envs.pettingzoo_form import rendering
 from menash_envs.pettingzoo_form.stream import Stream
@@ -241,7 +241,7 @@ class MarkovGameEnv(ParallelEnv[str, NDArray[Any], int]):
         if not self.agents:
             raise InputError("No episode is under way; call reset() before step().")
         agents = self.agents
-        first_cell, table = stored_form(self.game)
+        first_cell, table = stored_rules(self.game)
         layer = self.game.layer(self._step)
         if self.game.unlisted.item(layer, self._state):
             raise InputError(_UNLISTED.format(self.game.state_name(self._state), self._step))

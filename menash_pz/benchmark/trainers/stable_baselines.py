@@ -103,7 +103,7 @@ class SeatsAsEnvs(VecEnv):  # type: ignore[misc]
         is_done = self._joined(terminated) | self._joined(truncated)
         self.episodes += int(is_done[: self._envs.num_envs].sum())
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        if self._envs.game.horizon is None:  # only then is anything earned past a truncation
+        if self._envs.game.clock.is_endless:  # only then is anything earned past a truncation
             final = self._joined({seat: info["final_obs"] for seat, info in self._infos.items()})
             for index in np.flatnonzero(self._joined(truncated)):
                 infos[index] = {"terminal_observation": final[index], "TimeLimit.truncated": True}

@@ -11,26 +11,24 @@ Markov Games", ICML 2024.
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
+from typing import Any
 
-from menash_envs.checks import Floats, flag, number
+from menash_envs.checks import flag, number
 from menash_envs.compiled.decorators import inline
+from menash_pz.custom import per_joint_action, per_state
 from menash_pz.equilibrium.stage import copy_into
-from menash_pz.learners.engine.hooks import end_episode, start_row, update
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
-from menash_pz.learners.engine.rows import Rows, Trajectory, Transition, cells_of
-from menash_pz.learners.engine.store import CELLS, ROWS, Record, Store, Table, record
+from menash_pz.learners.engine.rows import Rows, Transition
+from menash_pz.learners.engine.store import Record, Store, record
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
-    LowerOrderBonus,
-    count_visit,
+    cells_to_refresh,
     new_lower_order_bonus,
     note_td_error,
 )
 from menash_pz.learners.optimistic.sides import discounted_next, make_sides, side_reward
 from menash_pz.learners.optimistic.values import (
-    Values,
-    count_episode,
     improve_policy,
     set_q,
     start_at_v_max,
@@ -44,23 +42,6 @@ CELL = record(
 )
 
 
-class Stages(NamedTuple):
-    c_b: float
-    c_hoeffding: float
-    growth: float
-    settle_after: float
-    is_monotone: bool
-
-
-class MinGapTables(NamedTuple):
-    rows: Rows
-    values: Values
-    stages: Stages
-    lower_order: LowerOrderBonus
-    references: Floats  # (rows, sides)
-    cells: Table  # (cells, sides) of CELL
-
-
 @dataclass(eq=False)
 class MinGapQ(OptimisticBaseline):
     """Min-gap Q-learning: stage-based and model-free, for zero-sum games.
@@ -68,8 +49,8 @@ class MinGapQ(OptimisticBaseline):
     Attributes:
         c_b, c_hoeffding, c_range: scale the bonuses from variances, from the range, and of
             lower order.
-        growth: a stage is growth / H of all the visits before it; 1 in the paper.
-        monotone: Q only ever falls, as in the paper. With small bonuses, bad luck then lasts.
+        growth: a stage is growth / H of all the visits before it.
+        monotone: Q only ever falls. With small bonuses, bad luck then lasts.
         settle_after: the visits after which a state's references are fixed.
         returns: the output policy: "planned", "kept", "last" or "narrowest".
     """
@@ -84,6 +65,7 @@ class MinGapQ(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    arrays = {"references": per_state(2), "cells": per_joint_action(2, dtype=CELL)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,65 +74,49 @@ class MinGapQ(OptimisticBaseline):
         self.monotone = flag("monotone", self.monotone)
         self.check_returns(self.returns)
 
-    def allocate(self, store: Store, rows: Rows) -> MinGapTables:
+    def constants(self) -> dict[str, Any]:
+        return {"stage_share": self.growth / self.setting.horizon}
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
-        share = self.growth / self.setting.horizon
-        return MinGapTables(
-            rows,
-            self.new_values(store, sides, "cce"),
-            Stages(self.c_b, self.c_hoeffding, share, self.settle_after, self.monotone),
-            new_lower_order_bonus(store, sides, self.tuning, self.c_range),
-            store.array("references", ROWS, 2),
-            store.array("cells", CELLS, 2, dtype=CELL),
-        )
+        return {
+            "values": self.new_values(store, sides, "cce"),
+            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
+        }
 
+    @staticmethod
+    def initialise(t: Tables, row: int) -> None:
+        start_at_v_max(t.rows, t.values, row)
+        copy_into(t.references[row], t.values.v[row])
 
-@start_row.register(MinGapTables)
-def _initialise(tables: MinGapTables, row: int) -> None:
-    start_at_v_max(tables.rows, tables.values, row)
-    copy_into(tables.references[row], tables.values.v[row])
-
-
-@update.register(MinGapTables)
-def _update(tables: MinGapTables, transition: Transition) -> None:
-    rows, values, stages, lower_order, references, cells = tables
-    sides = values.sides
-    step, row, played, rewards, successor = transition
-    for side in range(2):
-        entry = cells[played, side]
-        reward = side_reward(sides, rewards, side)
-        target = reward + discounted_next(sides, values.v, step, successor, side)
-        if entry.visits > 0:
-            note_td_error(lower_order, step, target - entry.estimate)
-        _add_visit(
-            entry, target, reward + discounted_next(sides, references, step, successor, side)
-        )
-        if entry.stage_visits >= stages.growth * (entry.visits - entry.stage_visits):
-            _end_stage(stages, entry, sides.v_range[step, side])
-
-    first, end = (
-        cells_of(rows, row) if count_visit(lower_order, rows, sides, row) else (played, played + 1)
-    )
-    for cell in range(first, end):
-        if cells[cell, 0].visits == 0:
-            continue
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        step, row, played, rewards, successor = transition
+        sides = t.values.sides
+        v = t.values.v
         for side in range(2):
-            entry = cells[cell, side]
-            q = (
-                entry.estimate
-                + lower_order.row[row].weight * sides.v_range[step, side] / entry.visits
-            )
-            ceiling = values.q[cell, side] if stages.is_monotone else sides.v_max[step, side]
-            set_q(rows, values, row, cell, side, min(q, ceiling))
-    improve_policy(rows, values, row)
-    is_closer = values.v[row, 0] + values.v[row, 1] < references[row, 0] + references[row, 1]
-    if is_closer and lower_order.row[row].visits <= stages.settle_after:
-        copy_into(references[row], values.v[row])
+            entry = t.cells[played, side]
+            reward = side_reward(sides, rewards, side)
+            target = reward + discounted_next(sides, v, step, successor, side)
+            reference = reward + discounted_next(sides, t.references, step, successor, side)
+            if entry.visits > 0:
+                note_td_error(t.lower_order, step, target - entry.estimate)
+            _add_visit(entry, target, reference)
+            if entry.stage_visits >= t.stage_share * (entry.visits - entry.stage_visits):
+                _end_stage(t, entry, sides.v_range[step, side])
 
-
-@end_episode.register(MinGapTables)
-def _finish(tables: MinGapTables, trajectory: Trajectory) -> None:
-    count_episode(tables.rows, tables.values, trajectory)
+        for cell in cells_to_refresh(t.lower_order, t.rows, sides, row, played):
+            if t.cells[cell, 0].visits == 0:
+                continue
+            for side in range(2):
+                entry = t.cells[cell, side]
+                extra = t.lower_order.row[row].weight * sides.v_range[step, side] / entry.visits
+                ceiling = t.values.q[cell, side] if t.monotone else sides.v_max[step, side]
+                set_q(t.rows, t.values, row, cell, side, min(entry.estimate + extra, ceiling))
+        improve_policy(t.rows, t.values, row)
+        is_closer = v[row, 0] + v[row, 1] < t.references[row, 0] + t.references[row, 1]
+        if is_closer and t.lower_order.row[row].visits <= t.settle_after:
+            copy_into(t.references[row], v[row])
 
 
 @inline
@@ -170,12 +136,12 @@ def _add_visit(entry: Record, target: float, reference: float) -> None:
 
 
 @inline
-def _end_stage(stages: Stages, entry: Record, v_range: float) -> None:
-    plain = entry.target + (
-        stages.c_hoeffding * v_range + stages.c_b * sqrt(entry.target_variance)
-    ) / sqrt(entry.stage_visits)
+def _end_stage(t: Tables, entry: Record, v_range: float) -> None:
+    plain = entry.target + (t.c_hoeffding * v_range + t.c_b * sqrt(entry.target_variance)) / sqrt(
+        entry.stage_visits
+    )
     errors = sqrt(entry.reference_variance / entry.visits) + sqrt(
         entry.advantage_variance / entry.stage_visits
     )
-    entry.estimate = min(plain, entry.reference + entry.advantage + stages.c_b * errors)
+    entry.estimate = min(plain, entry.reference + entry.advantage + t.c_b * errors)
     entry.stage_visits = 0

@@ -6,17 +6,11 @@ Liu, Yu, Bai and Jin, "A Sharp Analysis of Model-based Reinforcement Learning wi
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
 
 from menash_envs.checks import one_of
 from menash_pz.equilibrium.choice import EQUILIBRIA
-from menash_pz.learners.baselines.shared.value_iteration import Planner, PlanningTables, bonus
-from menash_pz.learners.engine.rows import Rows
-from menash_pz.learners.engine.store import Store
-
-
-class HoeffdingBonus(NamedTuple):
-    c_b: float
+from menash_pz.learners.baselines.shared.value_iteration import Planner
+from menash_pz.learners.engine.hooks import Tables
 
 
 @dataclass(eq=False)
@@ -41,12 +35,9 @@ class MultiNashVI(Planner):
     def why_horizon(self) -> None:
         """The paper has a horizon. With a discount, the same backup serves a single layer."""
 
-    def allocate(self, store: Store, rows: Rows) -> PlanningTables:
-        return self.planning_tables(store, rows, self.equilibrium, HoeffdingBonus(self.c_b))
+    def played_equilibrium(self) -> str:
+        return self.equilibrium
 
-
-@bonus.register(HoeffdingBonus)
-def _bonus(
-    constants: HoeffdingBonus, visits: int, v_range: float, variance: float, width: float
-) -> float:
-    return constants.c_b * v_range / sqrt(visits)
+    @staticmethod
+    def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:
+        return float(t.c_b * v_range / sqrt(visits))

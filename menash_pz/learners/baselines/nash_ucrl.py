@@ -12,28 +12,26 @@ ALT 2022.
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from menash_envs.checks import Floats, number, whole_number
 from menash_envs.compiled.decorators import inline, vectorised_kernel
+from menash_pz.custom import per_joint_action
 from menash_pz.equilibrium.stage import fill
-from menash_pz.learners.engine.hooks import learn, start_row
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
 from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at
-from menash_pz.learners.engine.store import CELLS, Store, Table, record
+from menash_pz.learners.engine.store import CELLS, Store, record
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
-    LowerOrderBonus,
     count_visit,
     new_lower_order_bonus,
     note_td_error,
 )
 from menash_pz.learners.optimistic.sides import make_sides, nearest_zero, side_reward
 from menash_pz.learners.optimistic.values import (
-    Values,
-    count_episode,
     improve_policy,
     set_q,
     start_at_v_max,
@@ -42,21 +40,6 @@ from menash_pz.learners.optimistic.values import (
 CELL = record(visits="i8", reward="f8", reward_variance="f8")
 VALUE, SQUARE = range(2)  # the two regressions
 LEAST_VARIANCE = 0.01  # of the square of the return's range
-
-
-class UCRLTables(NamedTuple):
-    rows: Rows
-    values: Values
-    c_b: float
-    ridge: float
-    lower_order: LowerOrderBonus
-    cells: Table  # (cells,) of CELL
-    inverses: Floats  # (cells, sides, 2, S, S) of the Gram matrices
-    weights: Floats  # (cells, sides, 2, S)
-    features: Floats  # (sides, 2, S) scratch
-    product: Floats  # (S,) scratch
-    origins: Floats  # (sides,) what the features are measured from
-    ends_early: bool
 
 
 @dataclass(eq=False)
@@ -79,6 +62,7 @@ class NashUCRL(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    arrays = {"cells": per_joint_action(dtype=CELL)}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -97,121 +81,109 @@ class NashUCRL(OptimisticBaseline):
             return f"is too large for matrices of {states:,} x {states:,} (see most_states)"
         return None
 
-    def allocate(self, store: Store, rows: Rows) -> UCRLTables:
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
         states = self.setting.num_states or 0
-        return UCRLTables(
-            rows,
-            self.new_values(store, sides, "cce"),
-            self.c_b,
-            self.ridge,
-            new_lower_order_bonus(store, sides, self.tuning, self.c_range),
-            store.array("cells", CELLS, dtype=CELL),
-            store.array("inverses", CELLS, 2, 2, states, states),
-            store.array("weights", CELLS, 2, 2, states),
-            np.zeros((2, 2, states)),
-            np.zeros(states),
-            np.zeros(2),
-            self.setting.ends_early,
-        )
+        return {
+            "values": self.new_values(store, sides, "cce"),
+            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
+            # By cell, side and regression: the inverse of the Gram matrix, and the weights.
+            "inverses": store.array("inverses", CELLS, 2, 2, states, states),
+            "weights": store.array("weights", CELLS, 2, 2, states),
+            "features": np.zeros((2, 2, states)),  # scratch, by side and regression
+            "product": np.zeros(states),  # scratch
+            "origins": np.zeros(2),  # what each side's features are measured from
+            "ends_early": self.setting.ends_early,
+        }
 
+    @staticmethod
+    def initialise(t: Tables, row: int) -> None:
+        start_at_v_max(t.rows, t.values, row)
+        first, end = cells_of(t.rows, row)
+        for cell in range(first, end):
+            for fit in range(4):
+                for state in range(len(t.product)):
+                    t.inverses[cell, fit // 2, fit % 2, state, state] = 1 / t.ridge
 
-@start_row.register(UCRLTables)
-def _initialise(tables: UCRLTables, row: int) -> None:
-    start_at_v_max(tables.rows, tables.values, row)
-    first, end = cells_of(tables.rows, row)
-    for cell in range(first, end):
-        for fit in range(4):
-            for state in range(len(tables.product)):
-                tables.inverses[cell, fit // 2, fit % 2, state, state] = 1 / tables.ridge
-
-
-@learn.register(UCRLTables)
-def _learn(tables: UCRLTables, trajectory: Trajectory) -> None:
-    rows = tables.rows
-    sides = tables.values.sides
-    for step in range(len(trajectory.cells) - 1, -1, -1):
-        row = row_at(rows, trajectory.nodes[step], step)
-        successor = trajectory.nodes[step + 1]
-        cell = rows.row[row].first_cell + trajectory.cells[step]
-        reward = side_reward(sides, trajectory.rewards[step], 0)
-        entry = tables.cells[cell]
-        entry.visits += 1
-        entry.reward, entry.reward_variance = running_moments(
-            entry.reward, entry.reward_variance, reward, 1 / entry.visits
-        )
-        _set_features(tables, step)
-        for side in range(2):
-            features = tables.features[side]
-            weights = tables.weights[cell, side]
-            target = features[VALUE, rows.node[successor].state] if successor >= 0 else 0.0
-            mean = _dot(weights[VALUE], features[VALUE])
-            variance = _dot(weights[SQUARE], features[SQUARE]) - mean * mean
-            variance = max(variance, LEAST_VARIANCE * sides.v_range[step, side] ** 2, 1e-12)
-            if entry.visits > 1:
-                note_td_error(
-                    tables.lower_order,
-                    step,
-                    target - mean + (1 - 2 * side) * (reward - entry.reward),
-                )
-            for fit, (goal, noise) in enumerate(((target, variance), (target * target, 1.0))):
-                _regress(
-                    tables.inverses[cell, side, fit],
-                    weights[fit],
-                    features[fit],
-                    tables.product,
-                    goal,
-                    noise,
-                )
-        count_visit(tables.lower_order, tables.rows, sides, row)
-        _back_up(tables, row)
-    count_episode(rows, tables.values, trajectory)
+    @staticmethod
+    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+        rows = t.rows
+        sides = t.values.sides
+        for step in range(len(trajectory.cells) - 1, -1, -1):
+            row = row_at(rows, trajectory.nodes[step], step)
+            successor = trajectory.nodes[step + 1]
+            cell = rows.row[row].first_cell + trajectory.cells[step]
+            reward = side_reward(sides, trajectory.rewards[step], 0)
+            entry = t.cells[cell]
+            entry.visits += 1
+            entry.reward, entry.reward_variance = running_moments(
+                entry.reward, entry.reward_variance, reward, 1 / entry.visits
+            )
+            _set_features(t, step)
+            for side in range(2):
+                features = t.features[side]
+                weights = t.weights[cell, side]
+                target = features[VALUE, rows.node[successor].state] if successor >= 0 else 0.0
+                mean = _dot(weights[VALUE], features[VALUE])
+                variance = _dot(weights[SQUARE], features[SQUARE]) - mean * mean
+                variance = max(variance, LEAST_VARIANCE * sides.v_range[step, side] ** 2, 1e-12)
+                if entry.visits > 1:
+                    note_td_error(
+                        t.lower_order,
+                        step,
+                        target - mean + (1 - 2 * side) * (reward - entry.reward),
+                    )
+                for fit, (goal, noise) in enumerate(((target, variance), (target * target, 1.0))):
+                    _regress(
+                        t.inverses[cell, side, fit],
+                        weights[fit],
+                        features[fit],
+                        t.product,
+                        goal,
+                        noise,
+                    )
+            count_visit(t.lower_order, t.rows, sides, row)
+            _back_up(t, row)
 
 
 @inline
-def _set_features(tables: UCRLTables, step: int) -> None:
+def _set_features(t: Tables, step: int) -> None:
     """The next step's discounted V by state, and its square. An unseen state is at its V_max."""
-    rows = tables.rows
-    values = tables.values
-    is_last = step == tables.rows.last_step
+    rows = t.rows
+    values = t.values
+    is_last = step == t.rows.last_step
     for side in range(2):
-        features = tables.features[side]
+        features = t.features[side]
         row = NO_ROW if is_last else rows.newest[step + 1]
         fill(features[VALUE], 0.0 if is_last else values.sides.v_max[step + 1, side])
         while row != NO_ROW:
             features[VALUE, rows.node[rows.row[row].node].state] = values.v[row, side]
             row = rows.row[row].previous
         origin = 0.0  # which an ending is worth
-        if not (is_last or tables.ends_early):
+        if not (is_last or t.ends_early):
             origin = nearest_zero(values.sides, step + 1, side)
-        tables.origins[side] = values.sides.discount * origin
+        t.origins[side] = values.sides.discount * origin
         for state in range(features.shape[1]):
             features[VALUE, state] = values.sides.discount * (features[VALUE, state] - origin)
             features[SQUARE, state] = features[VALUE, state] ** 2
 
 
 @inline
-def _back_up(tables: UCRLTables, row: int) -> None:
-    rows = tables.rows
-    values = tables.values
-    first, end = cells_of(tables.rows, row)
+def _back_up(t: Tables, row: int) -> None:
+    rows = t.rows
+    values = t.values
+    first, end = cells_of(t.rows, row)
     for cell in range(first, end):
-        entry = tables.cells[cell]
+        entry = t.cells[cell]
         step = rows.row[row].step
         if entry.visits > 0:
             for side in range(2):
-                features = tables.features[side, VALUE]
-                uncertainty = _spread(tables.inverses[cell, side, VALUE], features, tables.product)
-                q = (1 - 2 * side) * entry.reward + _dot(
-                    tables.weights[cell, side, VALUE], features
-                )
-                q += tables.origins[side]
-                q += tables.c_b * sqrt(max(uncertainty, 0.0) + entry.reward_variance / entry.visits)
-                q += (
-                    tables.lower_order.row[row].weight
-                    * values.sides.v_range[step, side]
-                    / entry.visits
-                )
+                features = t.features[side, VALUE]
+                uncertainty = _spread(t.inverses[cell, side, VALUE], features, t.product)
+                q = (1 - 2 * side) * entry.reward + _dot(t.weights[cell, side, VALUE], features)
+                q += t.origins[side]
+                q += t.c_b * sqrt(max(uncertainty, 0.0) + entry.reward_variance / entry.visits)
+                q += t.lower_order.row[row].weight * values.sides.v_range[step, side] / entry.visits
                 set_q(rows, values, row, cell, side, min(q, values.sides.v_max[step, side]))
     improve_policy(rows, values, row)
 

@@ -6,19 +6,12 @@ Bai, Jin and Yu, "Near-Optimal Reinforcement Learning with Self-Play", NeurIPS 2
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
-from menash_pz.learners.baselines.shared.bandits import BanditLearner, Bandits, start_bandits, visit
-from menash_pz.learners.baselines.shared.independent import Averages
-from menash_pz.learners.engine.hooks import start_row, update
+from menash_pz.learners.baselines.shared.bandits import BanditLearner, start_bandits, visit
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import Store
-
-
-class NashVTables(NamedTuple):
-    rows: Rows
-    bandits: Bandits
-    averages: Averages
 
 
 @dataclass(eq=False)
@@ -32,17 +25,17 @@ class NashVLearning(BanditLearner):
 
     zero_sum_only = True
 
-    def allocate(self, store: Store, rows: Rows) -> NashVTables:
-        return NashVTables(rows, self.new_bandits(store), self.new_averages(store))
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        return {"bandits": self.new_bandits(store), "averages": self.new_averages(store)}
 
+    initialise = staticmethod(start_bandits)
 
-start_row.register(NashVTables, start_bandits)
-
-
-@update.register(NashVTables)
-def _update(tables: NashVTables, transition: Transition) -> None:
-    v = tables.bandits.v
-    v_max = tables.bandits.sides.v_max
-    visit(tables, transition, v)
-    for player in range(2):
-        v[transition.row, player] = min(v[transition.row, player], v_max[transition.step, player])
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        v = t.bandits.v
+        v_max = t.bandits.sides.v_max
+        visit(t, transition, v)
+        for player in range(2):
+            v[transition.state, player] = min(
+                v[transition.state, player], v_max[transition.step, player]
+            )

@@ -6,22 +6,15 @@ Liu, Yu, Bai and Jin, "A Sharp Analysis of Model-based Reinforcement Learning wi
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from menash_envs.checks import one_of
-from menash_pz.learners.baselines.shared.value_iteration import Planner, PlanningTables, bonus
-from menash_pz.learners.engine.rows import Rows
-from menash_pz.learners.engine.store import Store
+from menash_pz.learners.baselines.shared.value_iteration import Planner
+from menash_pz.learners.engine.hooks import Tables
 
 HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both bonuses
-
-
-class NashVIBonus(NamedTuple):
-    is_bernstein: bool
-    c_b: float
-    c_gamma: float  # c / H
 
 
 @dataclass(eq=False)
@@ -49,16 +42,13 @@ class NashVI(Planner):
         one_of("bonus", self.bonus, ("bernstein", "hoeffding"))
         self.check_returns(self.returns)
 
-    def allocate(self, store: Store, rows: Rows) -> PlanningTables:
-        constants = NashVIBonus(
-            self.bonus == "bernstein", self.c_b, self.c_gamma / self.setting.horizon
-        )
-        return self.planning_tables(store, rows, "cce", constants)
+    def constants(self) -> dict[str, Any]:
+        return super().constants() | {
+            "is_bernstein": self.bonus == "bernstein",
+            "gamma": self.c_gamma / self.setting.horizon,
+        }
 
-
-@bonus.register(NashVIBonus)
-def _bonus(
-    constants: NashVIBonus, visits: int, v_range: float, variance: float, width: float
-) -> float:
-    spread = variance if constants.is_bernstein else np.square(HOEFFDING_SHARE * v_range)
-    return constants.c_b * sqrt(spread / visits) + constants.c_gamma * width
+    @staticmethod
+    def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:
+        spread = variance if t.is_bernstein else np.square(HOEFFDING_SHARE * v_range)
+        return float(t.c_b * sqrt(spread / visits) + t.gamma * width)

@@ -11,21 +11,9 @@ Approximation and Correlated Equilibrium", COLT 2020.
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
 
-from menash_pz.learners.baselines.shared.value_iteration import (
-    Planner,
-    PlanningTables,
-    bonus,
-    shrinkage,
-)
-from menash_pz.learners.engine.rows import Rows
-from menash_pz.learners.engine.store import Store
-
-
-class Ridge(NamedTuple):
-    c_b: float
-    ridge: float
+from menash_pz.learners.baselines.shared.value_iteration import Planner
+from menash_pz.learners.engine.hooks import Tables
 
 
 @dataclass(eq=False)
@@ -49,15 +37,10 @@ class OMNIVI(Planner):
         self.check_numbers("ridge")
         self.check_returns(self.returns)
 
-    def allocate(self, store: Store, rows: Rows) -> PlanningTables:
-        return self.planning_tables(store, rows, "cce", Ridge(self.c_b, self.ridge))
+    @staticmethod
+    def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:
+        return float(t.c_b * v_range / sqrt(visits + t.ridge))
 
-
-@bonus.register(Ridge)
-def _bonus(constants: Ridge, visits: int, v_range: float, variance: float, width: float) -> float:
-    return constants.c_b * v_range / sqrt(visits + constants.ridge)
-
-
-@shrinkage.register(Ridge)
-def _shrinkage(constants: Ridge, visits: int) -> float:
-    return visits / (visits + constants.ridge)
+    @staticmethod
+    def shrinkage(t: Tables, visits: int) -> float:
+        return float(visits / (visits + t.ridge))

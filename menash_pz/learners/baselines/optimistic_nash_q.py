@@ -8,48 +8,31 @@ Bai, Jin and Yu, "Near-Optimal Reinforcement Learning with Self-Play", NeurIPS 2
 
 from dataclasses import dataclass
 from math import sqrt
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from menash_envs.checks import Floats, Ints
+from menash_envs.checks import Floats
+from menash_pz.custom import per_joint_action
 from menash_pz.learners.baselines.shared.averaging import (
     AVERAGED,
-    Average,
     add_to_average,
     averaged,
     new_average,
 )
-from menash_pz.learners.engine.hooks import end_episode, start_row, update
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import capped_lag, learning_rate
-from menash_pz.learners.engine.rows import Rows, Trajectory, Transition, cells_of
-from menash_pz.learners.engine.store import CELLS, Store
+from menash_pz.learners.engine.rows import Rows, Transition
+from menash_pz.learners.engine.store import Store
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
-    LowerOrderBonus,
-    count_visit,
+    cells_to_refresh,
     new_lower_order_bonus,
     note_td_error,
 )
 from menash_pz.learners.optimistic.sides import discounted_next, make_sides, side_reward
 from menash_pz.learners.optimistic.values import (
-    Values,
-    count_episode,
     improve_policy,
     set_q,
-    start_at_v_max,
 )
-
-
-class OptimisticQTables(NamedTuple):
-    rows: Rows
-    values: Values
-    c_b: float
-    lag: float
-    average: Average
-    lower_order: LowerOrderBonus
-    visits: Ints  # (cells,)
-    q: Floats  # (cells, sides) the paper's Q; `values.q` adds the lower-order term
 
 
 @dataclass(eq=False)
@@ -71,64 +54,50 @@ class OptimisticNashQ(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    arrays = {
+        "visits": per_joint_action(dtype=int),
+        "q": per_joint_action(2),  # the paper's Q; `values.q` adds the lower-order term
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.check_numbers("c_b", "c_range", "lag")
         self.check_returns(self.returns, AVERAGED)
 
-    def allocate(self, store: Store, rows: Rows) -> OptimisticQTables:
+    def constants(self) -> dict[str, Any]:
+        return {"lag": capped_lag(self.lag, self.setting.clock)}
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
-        return OptimisticQTables(
-            rows,
-            self.new_values(store, sides, "cce"),
-            self.c_b,
-            capped_lag(self.lag, self.setting.clock),
-            new_average(store, self.returns == AVERAGED),
-            new_lower_order_bonus(store, sides, self.tuning, self.c_range),
-            store.array("visits", CELLS, dtype=np.int64),
-            store.array("q", CELLS, 2),
-        )
+        return {
+            "values": self.new_values(store, sides, "cce"),
+            "average": new_average(store, self.returns == AVERAGED),
+            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
+        }
 
     def output_cells(self) -> Floats:
         return averaged(self.tables.rows, self.tables.average, super().output_cells())
 
-
-@start_row.register(OptimisticQTables)
-def _initialise(tables: OptimisticQTables, row: int) -> None:
-    start_at_v_max(tables.rows, tables.values, row)
-
-
-@update.register(OptimisticQTables)
-def _update(tables: OptimisticQTables, transition: Transition) -> None:
-    rows, values, c_b, lag, average, lower_order, visits, q = tables
-    sides = values.sides
-    step, row, played, rewards, successor = transition
-    add_to_average(rows, average, row, rows.policy[rows.row[row].first_cell :], lag)
-    visits[played] += 1
-    for side in range(2):
-        target = side_reward(sides, rewards, side) + discounted_next(
-            sides, values.v, step, successor, side
-        )
-        target += c_b * sides.v_range[step, side] / sqrt(visits[played])
-        if visits[played] > 1:
-            note_td_error(lower_order, step, target - q[played, side])
-        q[played, side] += learning_rate(lag, visits[played]) * (target - q[played, side])
-
-    first, end = (
-        cells_of(rows, row) if count_visit(lower_order, rows, sides, row) else (played, played + 1)
-    )
-    for cell in range(first, end):
-        if visits[cell] == 0:
-            continue
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        step, row, played, rewards, successor = transition
+        sides = t.values.sides
+        add_to_average(t.rows, t.average, row, t.policy[t.rows.row[row].first_cell :], t.lag)
+        t.visits[played] += 1
+        n = t.visits[played]
         for side in range(2):
-            extra = lower_order.row[row].weight * sides.v_range[step, side] / visits[cell]
-            set_q(
-                rows, values, row, cell, side, min(q[cell, side] + extra, sides.v_max[step, side])
-            )
-    improve_policy(rows, values, row)
+            target = side_reward(sides, rewards, side)
+            target += discounted_next(sides, t.values.v, step, successor, side)
+            target += t.c_b * sides.v_range[step, side] / sqrt(n)
+            if n > 1:
+                note_td_error(t.lower_order, step, target - t.q[played, side])
+            t.q[played, side] += learning_rate(t.lag, n) * (target - t.q[played, side])
 
-
-@end_episode.register(OptimisticQTables)
-def _finish(tables: OptimisticQTables, trajectory: Trajectory) -> None:
-    count_episode(tables.rows, tables.values, trajectory)
+        for cell in cells_to_refresh(t.lower_order, t.rows, sides, row, played):
+            if t.visits[cell] == 0:
+                continue
+            for side in range(2):
+                extra = t.lower_order.row[row].weight * sides.v_range[step, side] / t.visits[cell]
+                q = min(t.q[cell, side] + extra, sides.v_max[step, side])
+                set_q(t.rows, t.values, row, cell, side, q)
+        improve_policy(t.rows, t.values, row)

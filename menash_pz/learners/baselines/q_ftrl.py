@@ -11,33 +11,21 @@ NeurIPS 2022.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from menash_envs.checks import Ints, number
-from menash_pz.learners.baselines.shared.independent import Averages
+from menash_envs.checks import number
 from menash_pz.learners.baselines.shared.leaders import (
     LeaderLearner,
-    Leaders,
     finish_rounds,
     observe_trial,
     restart_rounds,
     start_leaders,
 )
-from menash_pz.learners.engine.hooks import next_row, start_row, update
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import NO_ROW, Rows, Transition, latest_row, row_before
 from menash_pz.learners.engine.store import Store, Table
-
-
-class FTRLTables(NamedTuple):
-    rows: Rows
-    leaders: Leaders
-    averages: Averages
-    answer: Averages
-    growth: float
-    row: Ints  # (1,) in hand, or NO_ROW between passes
-    rounds: Ints  # (1,) K of this pass
 
 
 @dataclass(eq=False)
@@ -62,37 +50,34 @@ class QFTRL(LeaderLearner):
     def why_unfit(self, states: int | None) -> str | None:
         return "has no model to serve as a simulator" if states is None else None
 
-    def allocate(self, store: Store, rows: Rows) -> FTRLTables:
-        learned = (
-            self.new_leaders(store),
-            self.new_averages(store),
-            self.new_averages(store, "answer"),
-        )
-        place = store.fixed("row", np.full(1, NO_ROW)), store.fixed("rounds", np.ones(1, np.int64))
-        return FTRLTables(rows, *learned, self.growth, *place)
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        return {
+            "leaders": self.new_leaders(store),
+            "averages": self.new_averages(store),
+            "answer": self.new_averages(store, "answer"),
+            "row": store.fixed("row", np.full(1, NO_ROW)),  # in hand, or NO_ROW between passes
+            "rounds": store.fixed("rounds", np.ones(1, np.int64)),  # K of this pass
+        }
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
         yield from super().indices()
         yield self.tables.row[self.tables.row != NO_ROW], 0, self.num_rows - 1
 
+    initialise = staticmethod(start_leaders)
 
-start_row.register(FTRLTables, start_leaders)
+    @staticmethod
+    def next_row(t: Tables) -> int:
+        if t.row[0] == NO_ROW:
+            t.row[0] = latest_row(t.rows, len(t.rows.newest))
+            t.rounds[0] = ceil(t.rounds[0] * (1 + t.growth))
+            restart_rounds(t, t.row[0])
+        return int(t.row[0])
 
-
-@next_row.register(FTRLTables)
-def _next_row(tables: FTRLTables) -> int:
-    if tables.row[0] == NO_ROW:
-        tables.row[0] = latest_row(tables.rows, len(tables.rows.newest))
-        tables.rounds[0] = ceil(tables.rounds[0] * (1 + tables.growth))
-        restart_rounds(tables, tables.row[0])
-    return int(tables.row[0])
-
-
-@update.register(FTRLTables)
-def _update(tables: FTRLTables, transition: Transition) -> None:
-    observe_trial(tables, transition)
-    if tables.averages.together.visits[transition.row] >= tables.rounds[0]:
-        finish_rounds(tables, transition.row)
-        tables.row[0] = row_before(tables.rows, transition.row)
-        if tables.row[0] != NO_ROW:
-            restart_rounds(tables, tables.row[0])
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        observe_trial(t, transition)
+        if t.averages.together.visits[transition.state] >= t.rounds[0]:
+            finish_rounds(t, transition.state)
+            t.row[0] = row_before(t.rows, transition.state)
+            if t.row[0] != NO_ROW:
+                restart_rounds(t, t.row[0])

@@ -9,26 +9,17 @@ Jin, Liu, Wang and Yu, "V-Learning: A Simple, Efficient, Decentralized Algorithm
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 from menash_envs.checks import Floats
+from menash_pz.custom import PLAYERS, per_action, per_state
 from menash_pz.equilibrium.stage import copy_into
 from menash_pz.learners.baselines.shared.averaging import AVERAGED
-from menash_pz.learners.baselines.shared.bandits import BanditLearner, Bandits, start_bandits, visit
-from menash_pz.learners.baselines.shared.independent import Averages
-from menash_pz.learners.engine.hooks import start_row, update
+from menash_pz.learners.baselines.shared.bandits import BanditLearner, start_bandits, visit
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import Rows, Transition, actions_of, strategies_of
-from menash_pz.learners.engine.store import ACTIONS, ROWS, Store
+from menash_pz.learners.engine.store import Store
 from menash_pz.learners.protocol import Setting
-
-
-class VTables(NamedTuple):
-    rows: Rows
-    bandits: Bandits
-    averages: Averages
-    is_monotone: bool
-    raw: Floats  # (rows, m) V before it is capped
-    kept: Floats  # (actions,)
 
 
 @dataclass(eq=False)
@@ -40,37 +31,39 @@ class VLearning(BanditLearner):
     c_eta: float = 4.0
     c_gamma: float = 0.01
 
+    arrays = {"raw": per_state(PLAYERS), "kept": per_action()}  # `raw` is V before it is capped
+
     def start(self, setting: Setting) -> None:
         self.output_label = "monotone" if setting.zero_sum else AVERAGED
         super().start(setting)
 
-    def allocate(self, store: Store, rows: Rows) -> VTables:
-        shared = self.new_bandits(store), self.new_averages(store), self.setting.zero_sum
-        raw = store.array("raw", ROWS, self.setting.num_players)
-        return VTables(rows, *shared, raw, store.array("kept", ACTIONS))
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        return {
+            "bandits": self.new_bandits(store),
+            "averages": self.new_averages(store),
+            "is_monotone": self.setting.zero_sum,
+        }
 
     def output_cells(self) -> Floats:
         if self.setting.zero_sum:
             return self.independent_play(self.tables.kept)
         return super().output_cells()
 
+    @staticmethod
+    def initialise(t: Tables, row: int) -> None:
+        rows = t.rows
+        start_bandits(t, row)
+        copy_into(t.raw[row], t.bandits.v[row])
+        copy_into(t.kept[strategies_of(rows, row)], rows.policy[strategies_of(rows, row)])
 
-@start_row.register(VTables)
-def _initialise(tables: VTables, row: int) -> None:
-    rows = tables.rows
-    start_bandits(tables, row)
-    copy_into(tables.raw[row], tables.bandits.v[row])
-    copy_into(tables.kept[strategies_of(rows, row)], rows.policy[strategies_of(rows, row)])
-
-
-@update.register(VTables)
-def _update(tables: VTables, transition: Transition) -> None:
-    v = tables.bandits.v[transition.row]
-    visit(tables, transition, tables.raw)
-    for player, raw in enumerate(tables.raw[transition.row]):
-        if not tables.is_monotone:
-            v[player] = min(raw, tables.bandits.sides.v_max[transition.step, player])
-        elif raw < v[player]:
-            v[player] = raw
-            first, end = actions_of(tables.rows, transition.row, 1 - player)
-            copy_into(tables.kept[first:end], tables.averages.strategies[first:end])
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        v = t.bandits.v[transition.state]
+        visit(t, transition, t.raw)
+        for player, raw in enumerate(t.raw[transition.state]):
+            if not t.is_monotone:
+                v[player] = min(raw, t.bandits.sides.v_max[transition.step, player])
+            elif raw < v[player]:
+                v[player] = raw
+                first, end = actions_of(t.rows, transition.state, 1 - player)
+                copy_into(t.kept[first:end], t.averages.strategies[first:end])

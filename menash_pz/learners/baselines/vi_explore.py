@@ -11,23 +11,20 @@ Bai and Jin, "Provable Self-Play Algorithms for Competitive Reinforcement Learni
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from menash_envs.checks import Floats, Ints, whole_number
+from menash_envs.checks import Floats, whole_number
 from menash_envs.compiled.decorators import inline
+from menash_pz.custom import once, per_state
 from menash_pz.equilibrium.stage import fill
 from menash_pz.learners.baselines.shared.model import (
-    Model,
     ModelBased,
-    needs_slots,
     next_moments,
     planned_mean,
     record_trajectory,
     visits_of,
 )
-from menash_pz.learners.engine.hooks import is_full, learn
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
@@ -39,22 +36,10 @@ from menash_pz.learners.engine.rows import (
 from menash_pz.learners.engine.store import ROWS, Store, Table
 from menash_pz.learners.optimistic.planned_policy import (
     Plan,
-    pessimistic_q,
     planned_cells,
     untried_value,
 )
-from menash_pz.learners.optimistic.sides import Sides, make_sides
-
-
-class ExploreTables(NamedTuple):
-    rows: Rows
-    sides: Sides
-    c_b: float
-    stint: int
-    model: Model
-    reach: Floats  # (rows, 1) the optimistic chance of reaching the target
-    episodes: Ints  # (1,)
-    target: Ints  # (1,)
+from menash_pz.learners.optimistic.sides import make_sides
 
 
 @dataclass(eq=False)
@@ -71,17 +56,20 @@ class VIExplore(ModelBased):
 
     zero_sum_only = True
     output_label = "planned"
+    arrays = {
+        "reach": per_state(1),  # the optimistic chance of reaching the target
+        "episodes": once(dtype=int),
+        "target": once(dtype=int),
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.check_numbers("c_b")
         self.stint = whole_number("stint", self.stint)
 
-    def allocate(self, store: Store, rows: Rows) -> ExploreTables:
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
-        episodes, target = (store.fixed(n, np.zeros(1, np.int64)) for n in ("episodes", "target"))
-        parts = self.new_model(store, sides), store.array("reach", ROWS, 1), episodes, target
-        return ExploreTables(rows, sides, self.c_b, self.stint, *parts)
+        return {"sides": sides, "model": self.new_model(store, sides)}
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
         yield from super().indices()
@@ -90,43 +78,46 @@ class VIExplore(ModelBased):
     def output_cells(self) -> Floats:
         return planned_cells(self, pessimism=0.0)
 
+    @staticmethod
+    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+        rows = t.rows
+        record_trajectory(rows, t.model, t.sides, trajectory)
+        t.episodes[0] += 1
+        if t.episodes[0] % t.stint == 0:
+            last_step = rows.row[t.target[0]].step
+            t.target[0] = target = (t.target[0] + 1) % rows.used[ROWS]
+            for row in range(rows.used[ROWS]):
+                t.reach[row, 0] = row == target
+                if rows.row[target].step <= rows.row[row].step < last_step:
+                    first, end = cells_of(rows, row)
+                    fill(rows.policy[first:end], 1 / (end - first))
+            row = latest_row(rows, rows.row[target].step)
+            while row != NO_ROW:
+                _head_for_target(t, row)
+                row = row_before(rows, row)
 
-is_full.register(ExploreTables, needs_slots)
-
-
-@learn.register(ExploreTables)
-def _learn(tables: ExploreTables, trajectory: Trajectory) -> None:
-    rows = tables.rows
-    record_trajectory(rows, tables.model, tables.sides, trajectory)
-    tables.episodes[0] += 1
-    if tables.episodes[0] % tables.stint == 0:
-        last_step = rows.row[tables.target[0]].step
-        tables.target[0] = target = (tables.target[0] + 1) % rows.used[ROWS]
-        for row in range(rows.used[ROWS]):
-            tables.reach[row, 0] = row == target
-            if rows.row[target].step <= rows.row[row].step < last_step:
-                first, end = cells_of(rows, row)
-                fill(rows.policy[first:end], 1 / (end - first))
-        row = latest_row(rows, rows.row[target].step)
-        while row != NO_ROW:
-            _head_for_target(tables, row)
-            row = row_before(rows, row)
+    @staticmethod
+    def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
+        """A cell never tried counts as the middle of the return's range."""
+        if visits_of(t.rows, t.model, row, cell) == 0:
+            return untried_value(plan, t.sides, t.rows.row[row].step, player)
+        return planned_mean(t.rows, t.model, t.sides, plan, row, cell, player)[0]
 
 
 @inline
-def _head_for_target(tables: ExploreTables, row: int) -> None:
+def _head_for_target(t: Tables, row: int) -> None:
     """Play the joint actions that are likeliest, with a bonus, to lead there."""
-    rows = tables.rows
-    model = tables.model
-    first, end = cells_of(tables.rows, row)
+    rows = t.rows
+    model = t.model
+    first, end = cells_of(t.rows, row)
     best = -1.0
     ties = 0
     for cell in range(first, end):
         reach = 1.0
         visits = visits_of(rows, model, row, cell)
         if visits > 0:
-            mean, _, _ = next_moments(rows, model, 1.0, row, cell, tables.reach, (0, 0), (0.0, 0.0))
-            reach = min(mean + tables.c_b / sqrt(visits), 1.0)
+            mean, _, _ = next_moments(rows, model, 1.0, row, cell, t.reach, (0, 0), (0.0, 0.0))
+            reach = min(mean + t.c_b / sqrt(visits), 1.0)
         rows.policy[cell] = reach
         if reach > best:
             best = reach
@@ -135,12 +126,4 @@ def _head_for_target(tables: ExploreTables, row: int) -> None:
             ties += 1
     for cell in range(first, end):
         rows.policy[cell] = 1 / ties if rows.policy[cell] == best else 0.0
-    tables.reach[row, 0] = best
-
-
-@pessimistic_q.register(ExploreTables)
-def _estimate(tables: ExploreTables, plan: Plan, row: int, cell: int, player: int) -> float:
-    """A cell never tried counts as the middle of the return's range."""
-    if visits_of(tables.rows, tables.model, row, cell) == 0:
-        return untried_value(plan, tables.sides, tables.rows.row[row].step, player)
-    return planned_mean(tables.rows, tables.model, tables.sides, plan, row, cell, player)[0]
+    t.reach[row, 0] = best

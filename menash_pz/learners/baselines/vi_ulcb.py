@@ -1,6 +1,6 @@
 """VI-ULCB: optimistic value iteration with independent play.
 
-The players follow a Nash equilibrium of the general-sum game of their two optimistic tables. The
+The players follow a Nash equilibrium of the general-sum game of their two optimistic t. The
 theory returns the policy of a random episode; a planned policy stands in for it, or with `returns`
 the averaged one.
 
@@ -8,12 +8,11 @@ Bai and Jin, "Provable Self-Play Algorithms for Competitive Reinforcement Learni
 """
 
 from dataclasses import dataclass
+from math import sqrt
 
-from menash_pz.learners.baselines.multi_nash_vi import HoeffdingBonus
 from menash_pz.learners.baselines.shared.averaging import AVERAGED
-from menash_pz.learners.baselines.shared.value_iteration import Planner, PlanningTables
-from menash_pz.learners.engine.rows import Rows
-from menash_pz.learners.engine.store import Store
+from menash_pz.learners.baselines.shared.value_iteration import Planner
+from menash_pz.learners.engine.hooks import Tables
 
 
 @dataclass(eq=False)
@@ -34,5 +33,9 @@ class VIULCB(Planner):
         super().__post_init__()
         self.check_returns(self.returns, AVERAGED)
 
-    def allocate(self, store: Store, rows: Rows) -> PlanningTables:
-        return self.planning_tables(store, rows, "nash", HoeffdingBonus(self.c_b))
+    def played_equilibrium(self) -> str:
+        return "nash"
+
+    @staticmethod
+    def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:
+        return float(t.c_b * v_range / sqrt(visits))

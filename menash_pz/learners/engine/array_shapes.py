@@ -35,7 +35,7 @@ def per_state(*shape: int, dtype: DTypeLike = float) -> ArrayShape:
 
     Args:
         *shape: of each entry. With none, an entry is one number.
-        dtype: a NumPy type of numbers or flags.
+        dtype: a NumPy type of numbers or flags, or of records whose fields are those.
 
     Returns:
         A value for `CompiledLearner.arrays`.
@@ -48,7 +48,7 @@ def per_joint_action(*shape: int, dtype: DTypeLike = float) -> ArrayShape:
 
     Args:
         *shape: of each entry. `solve_stage` needs one number for each player that it reads.
-        dtype: a NumPy type of numbers or flags.
+        dtype: a NumPy type of numbers or flags, or of records whose fields are those.
 
     Returns:
         A value for `CompiledLearner.arrays`.
@@ -61,7 +61,7 @@ def per_action(*shape: int, dtype: DTypeLike = float) -> ArrayShape:
 
     Args:
         *shape: of each entry. With none, an entry is one number.
-        dtype: a NumPy type of numbers or flags.
+        dtype: a NumPy type of numbers or flags, or of records whose fields are those.
 
     Returns:
         A value for `CompiledLearner.arrays`.
@@ -74,7 +74,7 @@ def once(*shape: int, dtype: DTypeLike = float) -> ArrayShape:
 
     Args:
         *shape: of the whole array. With none, it has one entry.
-        dtype: a NumPy type of numbers or flags.
+        dtype: a NumPy type of numbers or flags, or of records whose fields are those.
 
     Returns:
         A value for `CompiledLearner.arrays`.
@@ -84,8 +84,10 @@ def once(*shape: int, dtype: DTypeLike = float) -> ArrayShape:
 
 def _checked(pool: int | None, shape: tuple[int, ...], dtype: DTypeLike) -> ArrayShape:
     sizes = tuple(size if size == PLAYERS else whole_number("A size", size) for size in shape)
-    if np.dtype(dtype).kind not in "biuf":
+    kind = np.dtype(dtype)
+    fields = [kind[name] for name in kind.names or ()]
+    if any(field.kind not in "biuf" for field in fields or [kind]):
         raise InputError(
             f"An array holds numbers or flags, not {dtype!r}; give float, int or bool."
         )
-    return ArrayShape(pool, sizes, dtype)
+    return ArrayShape(pool, sizes, np.dtype((np.record, kind)) if fields else dtype)

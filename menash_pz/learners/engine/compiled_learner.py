@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numba.core.errors import NumbaError
@@ -14,23 +14,19 @@ from numba.core.errors import NumbaError
 from menash_envs.checks import Floats, InputError, Ints, one_of
 from menash_envs.model.cells import cell_counts, legal_counts, offsets_of
 from menash_envs.storage import Arrays
+from menash_envs.users_code.origins import Scope
 from menash_pz.equilibrium.choice import KINDS, make_solver
 from menash_pz.equilibrium.simplex import Simplex, new_simplex
 from menash_pz.equilibrium.solver import solve_stage_game
 from menash_pz.equilibrium.stage import Stage
 from menash_pz.learners.engine.array_shapes import ArrayShape
+from menash_pz.learners.engine.checked_calls import CHECKED, POLICY_TOLERANCE
 from menash_pz.learners.engine.layout import Layout
-from menash_pz.learners.engine.rows import Rows
+from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import ACTIONS, CELLS, Store
+from menash_pz.learners.engine.tables_class import LearnersCode, tables_class
 from menash_pz.learners.engine.tabular import TabularLearner
-from menash_pz.learners.engine.toolkit import Transition, Workings
-from menash_pz.learners.engine.users_code import (
-    POLICY_TOLERANCE,
-    Code,
-    compile_apart,
-    is_called_by_address,
-    tables_class,
-)
+from menash_pz.learners.engine.toolkit import Workings
 from menash_pz.learners.engine.users_errors import compiling_error, running_error
 from menash_pz.learners.protocol import Setting
 
@@ -81,7 +77,7 @@ class CompiledLearner(TabularLearner):
     returns: str | None = None
     solver: str | None = None
     select: str | None = None
-    checks_indices = True
+    checks_indices: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         cls.checks_indices = vars(cls).get("checks_indices", True)
@@ -106,7 +102,6 @@ class CompiledLearner(TabularLearner):
             t: the learner's tables.
             transition: the step, the state, what was played, the rewards and the next state.
         """
-        raise NotImplementedError
 
     @staticmethod
     def after_episode(t: Any) -> None:
@@ -133,8 +128,19 @@ class CompiledLearner(TabularLearner):
         """
         return self.returns or "policy"
 
-    def why_horizon(self) -> str | None:
-        return None
+    def hook_names(self) -> list[str]:
+        """The hooks that a static method of the same name replaces.
+
+        :meta private:
+        """
+        return list(CHECKED)
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        """More for `t` to hold, by name. It is asked for again whenever the tables grow.
+
+        :meta private:
+        """
+        return {}
 
     def why_unshared(self) -> str | None:
         if self.learns_each_step:
@@ -145,18 +151,15 @@ class CompiledLearner(TabularLearner):
         self.setting = setting
         self._check_declarations()
         self._progress = np.zeros(2, np.int64)
-        self._addresses = np.zeros(3, np.int64)
         self._values = self._numeric_options() | self.constants()
         for name, value in self._values.items():
             if np.asarray(value).dtype.kind not in "biuf":
                 raise InputError(f"The constant {name!r} must be a number or an array of numbers.")
-        functions = (getattr(type(self), name) for name in Code._fields[:3])
-        self._code = Code._make([*functions, self.learns_each_step, self.checks_indices])
-        self._fields = [*_GIVEN, *map(_as_attribute, self.arrays), *self._values]
-        for name in self._fields:
-            if self._fields.count(name) > 1 or not name.isidentifier() or name.startswith("_"):
-                raise InputError(f"t cannot hold {name!r}, or holds it twice; choose another name.")
-        self._tables_class = tables_class(self._code, self._fields)
+        kind = type(self)
+        functions = {name: getattr(kind, name) for name in self.hook_names() if hasattr(kind, name)}
+        scope = Scope.around([kind])
+        self._code = LearnersCode(functions, scope, self.learns_each_step, self.checks_indices)
+        self._tables_class: Any = None
         super().start(setting)
 
     def allocate(self, store: Store, rows: Rows) -> Any:
@@ -168,15 +171,15 @@ class CompiledLearner(TabularLearner):
             columns=columns,
             last_call=np.zeros(5, np.int64),
             last_rewards=np.zeros(players),
-            addresses=self._addresses,
         )
         arrays = [shape.allocate(store, name, players) for name, shape in self.arrays.items()]
         given = rows, workings, rows.policy, players, float(self.setting.discount)
-        return self._tables_class(*given, *arrays, *self._values.values())
-
-    def compile_own_code(self) -> None:
-        if is_called_by_address(self._code) and not self._addresses.any():
-            self._addresses[:] = compile_apart(self._code, self.tables)
+        parts = self.parts(store, rows)
+        if self._tables_class is None:
+            fields = [*_GIVEN, *map(_as_attribute, self.arrays), *parts, *self._values]
+            _check_fields(fields)
+            self._tables_class = tables_class(self._code, fields)
+        return self._tables_class(*given, *arrays, *parts.values(), *self._values.values())
 
     def resume(self, layout: Layout, learned_arrays: Arrays, progress: Ints) -> None:
         if learned_arrays.keys() != self.learned_arrays().keys() and self.checks_indices:
@@ -210,13 +213,17 @@ class CompiledLearner(TabularLearner):
         except InputError:
             raise
         except NumbaError as error:
-            raise compiling_error(error, self._code, self._fields) from None
+            raise compiling_error(error, self._code, self._tables_class._fields) from None
         except (IndexError, ValueError) as error:
             if not self.checks_indices or not _arose_in_compiled_code(error):
                 raise
             raise running_error(error, self._code, self.tables) from None
 
-    def _check_declarations(self) -> None:
+    def check_functions(self) -> None:
+        """Refuse functions that are missing, misspelt or of the wrong form.
+
+        :meta private:
+        """
         name = type(self).__name__
         if type(self).update is CompiledLearner.update:
             raise InputError(f"{name} is incomplete; define update(t, transition).")
@@ -224,6 +231,12 @@ class CompiledLearner(TabularLearner):
             if len(inspect.signature(getattr(type(self), function)).parameters) != count:
                 usual = inspect.signature(getattr(CompiledLearner, function)).parameters
                 raise InputError(f"{name}.{function} must take ({', '.join(usual)}), and no self.")
+        if hasattr(self, "initialize") and type(self).initialise is CompiledLearner.initialise:
+            raise InputError(f"{name}.initialize would never be called; spell it initialise.")
+
+    def _check_declarations(self) -> None:
+        name = type(self).__name__
+        self.check_functions()
         if not all(isinstance(shape, ArrayShape) for shape in self.arrays.values()):
             raise InputError(f"Each of {name}'s arrays must be a call, such as per_state().")
         returned = self.arrays.get(one_of("array", self.returned_array(), ["policy", *self.arrays]))
@@ -272,6 +285,12 @@ class _MaximinSolver(NamedTuple):
 @solve_stage_game.register(_MaximinSolver)
 def _refuse_to_solve(solver: Any, stage: Stage) -> None:
     raise ValueError("solve_stage needs the learner's solver to be minimax, nash, cce or ce")
+
+
+def _check_fields(fields: list[str]) -> None:
+    for name in fields:
+        if fields.count(name) > 1 or not name.isidentifier() or name.startswith("_"):
+            raise InputError(f"t cannot hold {name!r}, or holds it twice; choose another name.")
 
 
 def _as_attribute(name: str) -> str:

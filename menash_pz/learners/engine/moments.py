@@ -12,7 +12,7 @@ def capped_lag(lag: float, clock: Clock) -> float:
     In an endless game a value's error feeds back on itself, and fades fast enough only if H is
     1 / (1 - discount).
     """
-    return 1 / (1 - clock.discount) if clock.horizon is None else min(lag, float(clock.horizon))
+    return 1 / (1 - clock.discount) if clock.is_endless else min(lag, float(clock.steps))
 
 
 @inline

@@ -14,7 +14,6 @@ from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel
 from menash_envs.compiled.intrinsics import int64
 from menash_envs.model.clock import Clock
-from menash_envs.model.transitions import END
 from menash_pz.compiled.sampling import action_draw
 from menash_pz.equilibrium.stage import Stage, axis, fill
 from menash_pz.learners.engine.store import (
@@ -37,6 +36,11 @@ from menash_pz.learners.engine.support import (
 
 NO_ROW = -2  # for a (step, state) that play has not reached
 CUT = -3  # follows a last step, if the environment does not tell where play would go on
+# They lie far below 0, so that using one as an index is an error, and does not count from the end.
+ENDED = -(2**40)
+"""The `next_state` of a step that ends the episode. It is worth 0."""
+UNSEEN = ENDED - 1
+"""The `next_state` of a step after which play would go on, in a state that has no entries yet."""
 LOOKAHEAD = 3  # steps; what is prefetched so far ahead arrives in time
 
 NODE = record(state="i8", first_cell="i4", cells="i4", first_step="i4", last_step="i4")
@@ -68,13 +72,21 @@ class Trajectory(NamedTuple):
 
 
 class Transition(NamedTuple):
-    """One step of a trajectory, as one row sees it: the paper's (h, s, a, b, r, s')."""
+    """One step of play, as `CompiledLearner.update` gets it.
+
+    Attributes:
+        step: counted from 0. It is always 0 in a game with no horizon.
+        state: the index into arrays that are `per_state`.
+        played: the index into arrays that are `per_joint_action`.
+        rewards: one for each player, in the environment's units.
+        next_state: an index like `state`; or `ENDED` or `UNSEEN`, which are negative.
+    """
 
     step: int
-    row: int
-    cell: int  # counted over all rows
+    state: int
+    played: int
     rewards: Floats
-    successor: int  # a row, NO_ROW or END
+    next_state: int
 
 
 def new_rows(
@@ -118,8 +130,11 @@ def row_at(rows: Rows, node: int, step: int) -> int:
 
 @inline
 def row_after(rows: Rows, step: int, node: int) -> int:
-    """Where play stands if `step` leads to `node`."""
-    return END if node < 0 or step == rows.last_step else row_at(rows, node, step + 1)
+    """The `next_state` of a transition in which `step` leads to `node`."""
+    if node < 0 or step == rows.last_step:
+        return ENDED
+    row = row_at(rows, node, step + 1)
+    return UNSEEN if row == NO_ROW else row
 
 
 @inline
@@ -159,12 +174,12 @@ def played_node_cell(rows: Rows, trajectory: Trajectory, step: int) -> int:
 
 @inline
 def actions_of(rows: Rows, row: int, player: int) -> tuple[int, int]:
-    """The same for a player's actions. Those of player m begin where the row's end."""
+    """The player's first action in the row, and the one after its last."""
     counts = rows.counts[rows.row[row].node]
     first = int64(rows.row[row].first_action)
     for earlier in range(player):
         first += counts[earlier]
-    return first, first + (counts[player] if player < len(counts) else 0)
+    return first, first + counts[player]
 
 
 @inline
@@ -180,14 +195,15 @@ def has_one_mover(rows: Rows, row: int) -> bool:
 @inline
 def strategies_of(rows: Rows, row: int) -> slice:
     """All players' entries for the row, in a table with one for each action."""
-    return slice(actions_of(rows, row, 0)[0], actions_of(rows, row, rows.counts.shape[1])[0])
+    _, end = actions_of(rows, row, rows.counts.shape[1] - 1)
+    return slice(int64(rows.row[row].first_action), end)
 
 
 @inline
 def own_action(rows: Rows, transition: Transition, player: int) -> int:
     """The player's part of the joint action, counted among its legal actions."""
-    count, stride = axis(rows.counts[rows.row[transition.row].node], player)
-    return int((transition.cell - rows.row[transition.row].first_cell) // stride % count)
+    count, stride = axis(rows.counts[rows.row[transition.state].node], player)
+    return int((transition.played - rows.row[transition.state].first_cell) // stride % count)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The base of the built-in learners, which keep their arrays in compiled tables."""
+"""How a compiled learner keeps its tables, and how the controller drives it."""
 
 import dataclasses
 from abc import abstractmethod
@@ -40,7 +40,7 @@ from menash_pz.policy.distributions import independent_cells, to_dense
 
 @dataclasses.dataclass(eq=False)
 class TabularLearner(Learner, GrowingTables):
-    """A subclass is a dataclass whose fields are its options. It defines `allocate`, and its hooks.
+    """The half of `CompiledLearner` that stores and drives. Its fields are options.
 
     Attributes:
         share_steps: let a transition teach every step at which its state has been met. By default
@@ -76,7 +76,7 @@ class TabularLearner(Learner, GrowingTables):
 
     def why_horizon(self) -> str | None:
         """Why the learner cannot learn an endless game, if it cannot."""
-        return "its method is for a fixed number of steps"
+        return None
 
     def why_unfit(self, states: int | None) -> str | None:
         """What about a game with so many states, or with no model, rules the learner out."""
@@ -130,13 +130,9 @@ class TabularLearner(Learner, GrowingTables):
         )
         self.tables = self.allocate(self.store, rows)
 
-    def compile_own_code(self) -> None:
-        """Called before any kernel gets the tables."""
-
     @cached_property
     def kernels(self) -> Kernels:
         """The first use compiles them, or loads them from the cache."""
-        self.compile_own_code()
         return compile_kernels(self.tables, self.learns_each_step)
 
     # A `Driver`.

@@ -10,34 +10,9 @@ from menash_envs.compiled.intrinsics import int64
 from menash_pz.equilibrium.simplex import minimax
 from menash_pz.equilibrium.solver import solve_stage_game
 from menash_pz.equilibrium.stage import axis, copy_into, expected, payoff_range, set_product
+from menash_pz.learners.engine.hooks import EPISODES, STEPS
 from menash_pz.learners.engine.rows import actions_of, cells_of, stage_of
 from menash_pz.learners.engine.store import ROWS
-
-# They lie far below 0, so that using one as an index is an error, and does not count from the end.
-ENDED = -(2**40)
-"""The `next_state` of a step that ends the episode. It is worth 0."""
-UNSEEN = ENDED - 1
-"""The `next_state` of a step after which play would go on, in a state that has no entries yet."""
-
-EPISODES, STEPS = range(2)
-
-
-class Transition(NamedTuple):
-    """One step of play, as `CompiledLearner.update` gets it.
-
-    Attributes:
-        step: counted from 0. It is always 0 in a game with no horizon.
-        state: the index into arrays that are `per_state`.
-        played: the index into arrays that are `per_joint_action`.
-        rewards: one for each player, in the environment's units.
-        next_state: an index like `state`; or `ENDED` or `UNSEEN`, which are negative.
-    """
-
-    step: int
-    state: int
-    played: int
-    rewards: Floats
-    next_state: int
 
 
 class Workings(NamedTuple):
@@ -48,7 +23,6 @@ class Workings(NamedTuple):
     columns: int  # of Q, that the solver reads
     last_call: Ints  # which of the user's functions was called last, and its arguments
     last_rewards: Floats
-    addresses: Ints  # (3,) of those functions, where they are compiled apart
 
 
 @inline

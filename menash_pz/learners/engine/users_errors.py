@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from menash_envs.checks import InputError
-from menash_pz.compiled.digests import is_users_code
-from menash_pz.learners.engine.toolkit import Transition
-from menash_pz.learners.engine.users_code import INITIALISE, UPDATE, Code, functions_of
+from menash_envs.users_code.references import reach
+from menash_pz.learners.engine.checked_calls import CHECKED, INITIALISE, UPDATE
+from menash_pz.learners.engine.rows import Transition
+from menash_pz.learners.engine.tables_class import LearnersCode
 
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)')
@@ -19,13 +20,14 @@ _CAUSE = re.compile(
 )
 
 
-def compiling_error(error: Exception, code: Code, fields: list[str]) -> InputError:
+def compiling_error(error: Exception, code: LearnersCode, fields: tuple[str, ...]) -> InputError:
     """numba's own message runs to pages, and names the user's line somewhere in the middle."""
     text = _COLOURS.sub("", str(error))
-    files = {function.__code__.co_filename.rpartition("/")[2] for function in functions_of(code)}
+    files = {file.rpartition("/")[2] for file in _files_of(code)}
     places = [place for place in _PLACE.finditer(text) if place[1].rpartition("/")[2] in files]
     if not places:
-        return InputError(f"numba cannot compile the code at {_start_of(code.update)}: {text}")
+        start = _start_of(code.functions["update"])
+        return InputError(f"numba cannot compile the code at {start}: {_cause_in(text)}")
     causes = [cause[0] for cause in _CAUSE.finditer(text, 0, places[0].start())]
     cause = re.sub(r"Tables_\w+\(.*", "t", causes[-1] if causes else text.partition("\n")[0])
     advice = "Compiled code can use numbers, arrays, loops and most of NumPy."
@@ -36,11 +38,11 @@ def compiling_error(error: Exception, code: Code, fields: list[str]) -> InputErr
     return InputError(f"numba cannot compile {place}: {cause[:300]}. {advice}")
 
 
-def running_error(error: Exception, code: Code, tables: Any) -> InputError:
+def running_error(error: Exception, code: LearnersCode, tables: Any) -> InputError:
     """Makes the last call again in Python, on copies of the arrays, to learn its line."""
     kind, step, state, played, next_state = tables.workings.last_call.tolist()
     transition = Transition(step, state, played, tables.workings.last_rewards, next_state)
-    function = (code.initialise, code.update, code.after_episode)[kind]
+    function = code.functions[list(CHECKED)[kind]]
     arguments = {INITIALISE: [state], UPDATE: [transition]}.get(kind, [])
     copies = tables._make(part.copy() if hasattr(part, "copy") else part for part in tables)
     place = f"the function at {_start_of(function)}"
@@ -48,8 +50,7 @@ def running_error(error: Exception, code: Code, tables: Any) -> InputError:
     try:
         function(copies, *arguments)
     except Exception as repeated:
-        users = [function, *filter(is_users_code, functions_of(code))]
-        files = {known.__code__.co_filename for known in users}
+        files = _files_of(code)
         frames = traceback.extract_tb(repeated.__traceback__)
         frame = [frame for frame in frames if frame.filename in files][-1]
         place = _line_at(frame.filename, frame.lineno or 0)
@@ -58,6 +59,23 @@ def running_error(error: Exception, code: Code, tables: Any) -> InputError:
     if next_state < 0 and kind == UPDATE and isinstance(cause, IndexError):
         given += " Check that next_state >= 0 before you index by it."
     return InputError(f"{type(cause).__name__} in {place}: {cause}.{given}")
+
+
+def _cause_in(text: str) -> str:
+    """For a failure that numba gives no place for."""
+    assigned = re.search(r"setattr\((\w+), \(Tables_", text)
+    if assigned is None:
+        return text
+    return (
+        f"it assigns to t.{assigned[1]}, which cannot change. Keep such a number in an array that "
+        "is declared once(), or work it out from steps_so_far(t)."
+    )
+
+
+def _files_of(code: LearnersCode) -> set[str]:
+    functions: list[Any] = list(code.functions.values())
+    functions += [found for found, _ in reach(functions, code.scope) if not isinstance(found, type)]
+    return {function.__code__.co_filename for function in functions if code.scope.holds(function)}
 
 
 def _start_of(function: Callable[..., Any]) -> str:

@@ -5,14 +5,15 @@ each V(s') in a target was known before s' was drawn.
 """
 
 from math import inf, log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import Floats, InputError
 from menash_envs.compiled.decorators import inline
+from menash_pz.custom import per_joint_action
 from menash_pz.equilibrium.stage import best_response, copy_into, set_marginals
-from menash_pz.learners.engine.hooks import learn, start_row, update
+from menash_pz.learners.engine.hooks import Tables, learn_forwards
 from menash_pz.learners.engine.rows import (
     Rows,
     Trajectory,
@@ -21,11 +22,9 @@ from menash_pz.learners.engine.rows import (
     row_at,
     stage_of,
     strategies_of,
-    transition_at,
 )
-from menash_pz.learners.engine.store import ACTIONS, CELLS, ROWS, Record, Store, Table, record
+from menash_pz.learners.engine.store import ACTIONS, ROWS, Record, Store, Table, record
 from menash_pz.learners.me_nash.preset import Preset
-from menash_pz.learners.optimistic.learner import OptimisticLearner
 from menash_pz.learners.optimistic.sides import (
     discounted_next,
     in_user_units,
@@ -59,94 +58,92 @@ class Certificate(NamedTuple):
     start_values: Floats  # (sides,)
 
 
-class CertifiedTables(NamedTuple):
-    rows: Rows
-    values: Values
-    confidence: Confidence
-    certificate: Certificate
-    cells: Table  # (cells, sides) of CELL
-
-
 class Certified(Preset):
     default_output = "kept"
     follows_theory = True
+    arrays = {"cells": per_joint_action(2, dtype=CELL)}
 
-    def check(self, learner: OptimisticLearner) -> None:
-        if learner.output_label in ("last", "planned"):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.output_label in ("last", "planned"):
             raise InputError("The certificate covers the kept marginals; leave out returns.")
-        if not learner.zero_sum_only:
+        if not self.zero_sum_only:
             raise InputError(
                 "The certified preset is for me-nash-ql on two-player zero-sum games. Use the "
                 "practical preset here."
             )
+        self.certified = self.c_b >= 1
 
-    @property
-    def is_certified(self) -> bool:
-        return self.c_b >= 1
-
-    def allocate(self, learner: OptimisticLearner, store: Store, rows: Rows) -> CertifiedTables:
-        sides = make_sides(learner.setting, learner.zero_sum_only)
-        # The certificate keeps its own marginals, so nothing else need be kept for the output.
-        values = learner.new_values(store, sides, self.equilibrium, output_label="last")
-        confidence = Confidence(self.c_b, log(2 * learner.setting.num_joint_actions / self.delta))
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        sides = make_sides(self.setting, True)
         certificate = Certificate(
             store.array("certificate.v", ROWS, 2),
             store.array("certificate.kept", ACTIONS),
             store.fixed("certificate.start_cells", np.zeros(2, CELL)),
             store.fixed("certificate.start_values", sides.v_max[0].copy()),
         )
-        cells = store.array("cells", CELLS, 2, dtype=CELL)
-        return CertifiedTables(rows, values, confidence, certificate, cells)
+        shares = log(2 * self.setting.num_joint_actions / self.delta)
+        return {
+            # The certificate keeps its own marginals, so nothing else need be kept for the output.
+            "values": self.new_values(store, sides, self.equilibrium, output_label="last"),
+            "confidence": Confidence(self.c_b, shares),
+            "certificate": certificate,
+        }
 
-    def bounds(self, learner: OptimisticLearner) -> Bounds:
-        return in_user_units(learner.tables.values.sides, learner.tables.certificate.start_values)
+    def bounds(self) -> Bounds:
+        return in_user_units(self.tables.values.sides, self.tables.certificate.start_values)
 
-    def has_crossed_bounds(self, learner: OptimisticLearner) -> bool:
-        certificate = learner.tables.certificate
-        row_widths = certificate.v[: learner.num_rows].sum(axis=1)
+    def has_crossed_bounds(self) -> bool:
+        certificate = self.tables.certificate
+        row_widths = certificate.v[: self.num_rows].sum(axis=1)
         widths = np.append(row_widths, certificate.start_values.sum())
-        return bool(widths.min() < -ROUNDING * learner.tables.values.sides.v_range.max())
+        return bool(widths.min() < -ROUNDING * self.tables.values.sides.v_range.max())
 
-    def output_cells(self, learner: OptimisticLearner) -> Floats:
-        return learner.independent_play(learner.tables.certificate.kept)
+    def output_cells(self) -> Floats:
+        return self.independent_play(self.tables.certificate.kept)
 
+    @staticmethod
+    def initialise(t: Tables, row: int) -> None:
+        rows = t.rows
+        values = t.values
+        certificate = t.certificate
+        start_at_v_max(rows, values, row)
+        copy_into(certificate.v[row], values.v[row])
+        stage = stage_of(rows, values.q, rows.policy, row)
+        set_marginals(stage.counts, stage.policy, certificate.kept[strategies_of(rows, row)])
 
-@start_row.register(CertifiedTables)
-def _initialise(tables: CertifiedTables, row: int) -> None:
-    rows, values, _, certificate, _ = tables
-    start_at_v_max(rows, values, row)
-    copy_into(certificate.v[row], values.v[row])
-    stage = stage_of(rows, values.q, rows.policy, row)
-    set_marginals(stage.counts, stage.policy, certificate.kept[strategies_of(rows, row)])
+    @staticmethod
+    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+        certificate = t.certificate
+        v_max = t.values.sides.v_max
+        for side in range(2):
+            cell = certificate.start_cells[side]
+            target = certificate.v[row_at(t.rows, trajectory.nodes[0], 0), side]
+            upper_bound = _upper_bound(t.confidence, cell, 1, target, v_max[0, side])
+            certificate.start_values[side] = min(certificate.start_values[side], upper_bound)
+        learn_forwards(t, trajectory)
 
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        rows = t.rows
+        values = t.values
+        certificate = t.certificate
+        sides = values.sides
+        step, row, cell, rewards, successor = transition
+        for side in range(2):
+            target = side_reward(sides, rewards, side) + discounted_next(
+                sides, certificate.v, step, successor, side
+            )
+            upper_bound = _upper_bound(
+                t.confidence, t.cells[cell, side], row + 2, target, sides.v_max[step, side]
+            )
+            set_q(rows, values, row, cell, side, min(values.q[cell, side], upper_bound))
+        improve_policy(rows, values, row)
+        _tighten(rows, values, certificate, row)
 
-@learn.register(CertifiedTables)
-def _learn(tables: CertifiedTables, trajectory: Trajectory) -> None:
-    rows, values, confidence, certificate, _ = tables
-    for side in range(2):
-        cell = certificate.start_cells[side]
-        target = certificate.v[row_at(rows, trajectory.nodes[0], 0), side]
-        upper_bound = _upper_bound(confidence, cell, 1, target, values.sides.v_max[0, side])
-        certificate.start_values[side] = min(certificate.start_values[side], upper_bound)
-    for step in range(len(trajectory.cells)):
-        update(tables, transition_at(rows, trajectory, step, step))
-
-
-@update.register(CertifiedTables)
-def _visit(tables: CertifiedTables, transition: Transition) -> None:
-    rows, values, confidence, certificate, cells = tables
-    sides = values.sides
-    step, row, cell, rewards, successor = transition
-    for side in range(2):
-        target = side_reward(sides, rewards, side) + discounted_next(
-            sides, certificate.v, step, successor, side
-        )
-        upper_bound = _upper_bound(
-            confidence, cells[cell, side], row + 2, target, sides.v_max[step, side]
-        )
-        set_q(rows, values, row, cell, side, min(values.q[cell, side], upper_bound))
-    improve_policy(rows, values, row)
-    _tighten(rows, values, certificate, row)
+    @staticmethod
+    def end_episode(t: Tables, trajectory: Trajectory) -> None:
+        """The certificate has counted the start already."""
 
 
 @inline

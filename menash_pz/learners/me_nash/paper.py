@@ -9,24 +9,22 @@ Learning", ICLR 2024.
 
 import math
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from menash_envs.compiled.decorators import inline
 from menash_pz.equilibrium.stage import expected
-from menash_pz.learners.engine.hooks import end_episode, learn, learn_forwards, start_row, update
-from menash_pz.learners.engine.rows import Rows, Trajectory, Transition, cells_of, stage_of
-from menash_pz.learners.engine.store import CELLS, Record, Store, Table, record
+from menash_pz.learners.engine.hooks import Tables, learn_forwards
+from menash_pz.learners.engine.rows import Rows, Transition, cells_of, stage_of
+from menash_pz.learners.engine.store import CELLS, Record, Store, record
 from menash_pz.learners.me_nash.preset import Preset
 from menash_pz.learners.me_nash.reference import (
-    References,
     new_references,
     start_with_references,
     update_moments,
     update_references,
 )
-from menash_pz.learners.optimistic.learner import OptimisticLearner
 from menash_pz.learners.optimistic.sides import discounted_next, side_reward, unit_interval_sides
-from menash_pz.learners.optimistic.values import Values, count_episode, solve_row
+from menash_pz.learners.optimistic.values import solve_row
 
 ASSUMED_STATES = 1_000_000  # S in the logarithm, where the environment does not say
 
@@ -48,76 +46,67 @@ class Constants(NamedTuple):
     log: float  # log(SABT / delta)
 
 
-class PaperTables(NamedTuple):
-    rows: Rows
-    values: Values
-    constants: Constants
-    references: References
-    cells: Table  # (cells, sides) of CELL
-
-
 class Paper(Preset):
     default_output = "last"
     follows_theory = True
 
-    def allocate(self, learner: OptimisticLearner, store: Store, rows: Rows) -> PaperTables:
-        setting = learner.setting
-        sides = unit_interval_sides(setting, learner.zero_sum_only)
-        values = learner.new_values(store, sides, self.equilibrium, selects=False)
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        setting = self.setting
+        sides = unit_interval_sides(setting, self.zero_sum_only)
         states = setting.num_states or ASSUMED_STATES
         steps = self.budget * setting.horizon  # T
         log = math.log(states * setting.num_joint_actions * steps / self.delta)
-        constants = Constants(setting.horizon, self.c_b, log)
-        cells = store.array("cells", CELLS, 2 * sides.pairs, dtype=CELL)
-        return PaperTables(rows, values, constants, new_references(store, sides), cells)
+        return {
+            "values": self.new_values(store, sides, self.equilibrium, selects=False),
+            "constants": Constants(setting.horizon, self.c_b, log),
+            "references": new_references(store, sides),
+            "cells": store.array("cells", CELLS, 2 * sides.pairs, dtype=CELL),
+        }
 
+    @staticmethod
+    def initialise(t: Tables, row: int) -> None:
+        start_with_references(t.rows, t.values, t.references, row)
+        first, end = cells_of(t.rows, row)
+        for cell in range(first, end):
+            for side, v_max in enumerate(t.values.v[row]):
+                t.cells[cell, side].q_ucb = t.cells[cell, side].q_reference = v_max
 
-@start_row.register(PaperTables)
-def _initialise(tables: PaperTables, row: int) -> None:
-    start_with_references(tables.rows, tables.values, tables.references, row)
-    first, end = cells_of(tables.rows, row)
-    for cell in range(first, end):
-        for side, v_max in enumerate(tables.values.v[row]):
-            tables.cells[cell, side].q_ucb = tables.cells[cell, side].q_reference = v_max
+    learn_episode = staticmethod(learn_forwards)
 
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        """Algorithm 1, lines 7-19. A zero-sum game has one pair of bounds; others one a player."""
+        rows = t.rows
+        values = t.values
+        constants = t.constants
+        references = t.references
+        sides = values.sides
+        q = values.q
+        v = values.v
+        step, row, played, rewards, successor = transition
+        for pair in range(sides.pairs):
+            both_moved = True
+            for side in (pair, pair + sides.pairs):
+                cell = t.cells[played, side]
+                reward = side_reward(sides, rewards, side)
+                v_next = discounted_next(sides, v, step, successor, side)
+                reference_next = discounted_next(sides, references.v, step, successor, side)
 
-learn.register(PaperTables, learn_forwards)
+                cell.n += 1  # line 7
+                eta = (constants.horizon + 1) / (constants.horizon + cell.n)
+                update_q(constants, cell, eta, reward, v_next)  # line 8
+                update_ur(constants, cell, eta, reward, v_next, reference_next)  # lines 9-10
+                estimate = min(cell.q_reference, cell.q_ucb)
+                q[played, side] = min(estimate, q[played, side])  # lines 11-12
+                both_moved &= q[played, side] == estimate
 
-
-@end_episode.register(PaperTables)
-def _finish(tables: PaperTables, trajectory: Trajectory) -> None:
-    count_episode(tables.rows, tables.values, trajectory)
-
-
-@update.register(PaperTables)
-def _visit(tables: PaperTables, transition: Transition) -> None:
-    """Algorithm 1, lines 7-19. A zero-sum game has one pair of bounds; else each player has one."""
-    rows, values, constants, references, cells = tables
-    sides = values.sides
-    q = values.q
-    v = values.v
-    step, row, played, rewards, successor = transition
-    for pair in range(sides.pairs):
-        both_moved = True
-        for side in (pair, pair + sides.pairs):
-            cell = cells[played, side]
-            reward = side_reward(sides, rewards, side)
-            v_next = discounted_next(sides, v, step, successor, side)
-            reference_next = discounted_next(sides, references.v, step, successor, side)
-
-            cell.n += 1  # line 7
-            eta = (constants.horizon + 1) / (constants.horizon + cell.n)
-            update_q(constants, cell, eta, reward, v_next)  # line 8
-            update_ur(constants, cell, eta, reward, v_next, reference_next)  # lines 9-10
-            estimate = min(cell.q_reference, cell.q_ucb)
-            q[played, side] = min(estimate, q[played, side])  # lines 11-12
-            both_moved &= q[played, side] == estimate
-
-        if both_moved:  # line 13
-            solve_row(rows, values, row)  # line 14
-        for side in (pair, pair + sides.pairs):  # line 15
-            v[row, side] = min(expected(stage_of(rows, q, rows.policy, row), side), v[row, side])
-        update_references(references, v, row, pair, 1.0)  # lines 16-19
+            if both_moved:  # line 13
+                solve_row(rows, values, row)  # line 14
+            for side in (pair, pair + sides.pairs):  # line 15
+                v[row, side] = min(
+                    expected(stage_of(rows, q, rows.policy, row), side), v[row, side]
+                )
+            update_references(references, v, row, pair, 1.0)  # lines 16-19
 
 
 @inline

@@ -10,34 +10,31 @@ Learning", ICLR 2024.
 """
 
 from math import log, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from menash_envs.compiled.decorators import inline
 from menash_envs.compiled.intrinsics import prefetch
-from menash_pz.learners.engine.hooks import Tables, end_episode, prepare_update, start_row, update
+from menash_pz.custom import per_joint_action
+from menash_pz.learners.engine.hooks import Tables, hook
 from menash_pz.learners.engine.moments import MAX_VISITS, capped_lag, learning_rate, running_moments
-from menash_pz.learners.engine.rows import Rows, Trajectory, Transition, cells_of
-from menash_pz.learners.engine.store import CELLS, Record, Store, Table, record
+from menash_pz.learners.engine.rows import Rows, Transition
+from menash_pz.learners.engine.store import CELLS, Record, Store, record
 from menash_pz.learners.me_nash.preset import DEFAULT_DELTA, Preset
 from menash_pz.learners.me_nash.reference import (
-    References,
     new_references,
     start_with_references,
     update_moments,
     update_references,
 )
-from menash_pz.learners.optimistic.learner import OptimisticLearner
 from menash_pz.learners.optimistic.lower_order_bonus import (
-    LowerOrderBonus,
-    count_visit,
+    cells_to_refresh,
     new_lower_order_bonus,
     note_td_error,
 )
 from menash_pz.learners.optimistic.sides import discounted_next, make_sides, side_reward
-from menash_pz.learners.optimistic.values import Values, count_episode, improve_policy, set_q
+from menash_pz.learners.optimistic.values import improve_policy, set_q
 
 # Variances only size the bonus, so single precision is enough for them.
 CELL = record(
@@ -58,106 +55,98 @@ class Constants(NamedTuple):
     reference: bool = True
 
 
-class PracticalTables(NamedTuple):
-    rows: Rows
-    values: Values
-    constants: Constants
-    lower_order: LowerOrderBonus
-    references: References
-    visits: NDArray[np.uint32]  # (cells,)
-    cells: Table  # (cells, sides) of CELL
+class Calibrated(Preset):
+    """What `recall` has too."""
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        calibration = self.calibration
+        sides = make_sides(self.setting, self.zero_sum_only)
+        # The calibration is for the default delta; another scales it as in Bernstein's bound.
+        confidence = log(self.delta) / log(DEFAULT_DELTA)
+        constants = Constants(
+            c_bernstein=calibration.c_bernstein * self.c_b * sqrt(confidence),
+            lag=capped_lag(calibration.lag, self.setting.clock),
+            reference_lag=calibration.reference_lag,
+            settlement=calibration.settlement,
+            reference=calibration.reference,
+        )
+        return {
+            "values": self.new_values(store, sides, self.equilibrium),
+            "constants": constants,
+            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_b * confidence),
+            "references": new_references(store, sides),
+        }
 
 
-class Practical(Preset):
-    def allocate(self, learner: OptimisticLearner, store: Store, rows: Rows) -> Tables:
-        values, constants, lower_order = shared_parts(self, learner, store)
-        visits = store.array("visits", CELLS, dtype=np.uint32)
-        cells = store.array("cells", CELLS, 2 * values.sides.pairs, dtype=CELL)
-        references = new_references(store, values.sides)
-        return PracticalTables(rows, values, constants, lower_order, references, visits, cells)
+class Practical(Calibrated):
+    """A variant is a subclass that replaces one hook, such as `ceiling` or `update_policy`."""
+
+    arrays = {"visits": per_joint_action(dtype=np.uint32)}
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        parts = super().parts(store, rows)
+        sides = 2 * parts["values"].sides.pairs
+        return parts | {"cells": store.array("cells", CELLS, sides, dtype=CELL)}
+
+    @staticmethod
+    def initialise(t: Tables, state: int) -> None:
+        start_with_references(t.rows, t.values, t.references, state)
+
+    @staticmethod
+    def update(t: Tables, transition: Transition) -> None:
+        """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
+        step, row, played, rewards, successor = transition
+        sides = t.values.sides
+
+        n = min(t.visits[played] + 1, MAX_VISITS)  # line 7
+        t.visits[played] = n
+        for side in range(2 * sides.pairs):  # lines 8-10
+            cell = t.cells[played, side]
+            reward = side_reward(sides, rewards, side)
+            v_next = discounted_next(sides, t.values.v, step, successor, side)
+            reference_next = discounted_next(sides, t.references.v, step, successor, side)
+            if n > 1:
+                note_td_error(t.lower_order, step, reward + v_next - cell.target_mean)
+            update_estimates(t.constants, cell, n, reward, v_next, reference_next)
+
+        for changed in cells_to_refresh(t.lower_order, t.rows, sides, row, played):
+            update_q(t, step, row, changed)  # lines 11-12
+        update_policy(t, transition)  # lines 13-15
+        for pair in range(sides.pairs):  # lines 16-19
+            threshold = t.constants.settlement * sides.v_range[step, pair]
+            update_references(t.references, t.values.v, row, pair, threshold)
+
+    @staticmethod
+    def prepare_update(t: Tables, row: int, cell: int) -> None:
+        prefetch(t.visits, cell)
+        prefetch(t.cells, cell)
+        prefetch(t.cells, cell + 1)
+        prefetch(t.values.q, cell)
+        prefetch(t.rows.policy, cell)
 
 
-def shared_parts(
-    preset: Preset, learner: OptimisticLearner, store: Store
-) -> tuple[Values, Constants, LowerOrderBonus]:
-    """The parts of the tables that `recall` has too."""
-    calibration = preset.calibration
-    sides = make_sides(learner.setting, learner.zero_sum_only)
-    values = learner.new_values(store, sides, preset.equilibrium)
-    # The calibration is for the default delta; another scales it as in Bernstein's bound.
-    confidence = log(preset.delta) / log(DEFAULT_DELTA)
-    constants = Constants(
-        c_bernstein=calibration.c_bernstein * preset.c_b * sqrt(confidence),
-        lag=capped_lag(calibration.lag, learner.setting.clock),
-        reference_lag=calibration.reference_lag,
-        settlement=calibration.settlement,
-        reference=calibration.reference,
-    )
-    lower_order = new_lower_order_bonus(store, sides, calibration.tuning, preset.c_b * confidence)
-    return values, constants, lower_order
+@inline
+def update_q(t: Tables, step: int, row: int, cell: int) -> None:
+    sides = t.values.sides
+    n = t.visits[cell]
+    # An untried cell keeps its first Q. Skipping it by a branch makes a step a sixth slower.
+    sides_to_set = 2 * sides.pairs if n > 0 else 0
+    weight = t.lower_order.row[row].weight / max(n, 1)
+    for side in range(sides_to_set):
+        mean, variance = best_estimate(t.constants, t.cells[cell, side], n)
+        bonus = t.constants.c_bernstein * sqrt(variance) + weight * sides.v_range[step, side]
+        set_q(t.rows, t.values, row, cell, side, min(mean + bonus, ceiling(t, step, cell, side)))
 
 
-@start_row.register(PracticalTables)
-def initialise(tables: PracticalTables, row: int) -> None:
-    start_with_references(tables.rows, tables.values, tables.references, row)
+@hook
+def ceiling(t: Tables, step: int, cell: int, side: int) -> float:
+    """The most that Q may become: the most that can still be earned. The paper has Q itself."""
+    return float(t.values.sides.v_max[step, side])
 
 
-@update.register(PracticalTables)
-def visit(tables: PracticalTables, transition: Transition) -> None:
-    """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
-    rows = tables.rows
-    values = tables.values
-    constants = tables.constants
-    lower_order = tables.lower_order
-    references = tables.references
-    visits = tables.visits
-    cells = tables.cells
-    sides = values.sides
-    step, row, played, rewards, successor = transition
-
-    n = min(visits[played] + 1, MAX_VISITS)  # line 7
-    visits[played] = n
-    for side in range(2 * sides.pairs):  # lines 8-10
-        reward = side_reward(sides, rewards, side)
-        v_next = discounted_next(sides, values.v, step, successor, side)
-        reference_next = discounted_next(sides, references.v, step, successor, side)
-        if n > 1:
-            note_td_error(lower_order, step, reward + v_next - cells[played, side].target_mean)
-        update_estimates(constants, cells[played, side], n, reward, v_next, reference_next)
-
-    first = played
-    end = played + 1
-    if count_visit(lower_order, rows, sides, row):  # which changed the bonus of every cell
-        first, end = cells_of(rows, row)
-    for cell in range(first, end):  # lines 11-12
-        n = visits[cell]
-        # An untried cell keeps its first Q. Skipping it by a branch makes a step a sixth slower.
-        sides_to_set = 2 * sides.pairs if n > 0 else 0
-        weight = lower_order.row[row].weight / max(n, 1)
-        for side in range(sides_to_set):
-            mean, variance = best_estimate(constants, cells[cell, side], n)
-            bonus = constants.c_bernstein * sqrt(variance) + weight * sides.v_range[step, side]
-            q = min(mean + bonus, sides.v_max[step, side])
-            set_q(rows, values, row, cell, side, q)
-
-    improve_policy(rows, values, row)  # lines 13-15
-    for pair in range(sides.pairs):  # lines 16-19
-        threshold = constants.settlement * sides.v_range[step, pair]
-        update_references(references, values.v, row, pair, threshold)
-
-
-@prepare_update.register(PracticalTables)
-def fetch(tables: PracticalTables, row: int, cell: int) -> None:
-    prefetch(tables.visits, cell)
-    prefetch(tables.cells, cell)
-    prefetch(tables.cells, cell + 1)
-    prefetch(tables.values.q, cell)
-    prefetch(tables.rows.policy, cell)
-
-
-@end_episode.register(PracticalTables)
-def finish(tables: PracticalTables, trajectory: Trajectory) -> None:
-    count_episode(tables.rows, tables.values, trajectory)
+@hook
+def update_policy(t: Tables, transition: Transition) -> None:
+    improve_policy(t.rows, t.values, transition.state)
 
 
 @inline

@@ -8,8 +8,10 @@ from typing import Any
 from menash_envs.checks import Floats, one_of
 from menash_envs.storage import Arrays
 from menash_pz.equilibrium.choice import make_solver
+from menash_pz.learners.engine.built_in import BuiltInLearner
+from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.engine.rows import Trajectory
 from menash_pz.learners.engine.store import Store, Table
-from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
 from menash_pz.learners.optimistic.general_sum import local_search  # noqa: F401
 from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
@@ -35,7 +37,7 @@ STEPS_PER_CELL = 4
 
 
 @dataclass(eq=False)
-class OptimisticLearner(TabularLearner):
+class OptimisticLearner(BuiltInLearner):
     """A learner whose tables have `values`. A subclass sets `output_label`."""
 
     @property
@@ -130,6 +132,14 @@ class OptimisticLearner(TabularLearner):
         if self.plans_general_sum:
             return self.general_sum_plan().cells.copy()
         return output_policy(self, self.tuning.pessimism)
+
+    @staticmethod
+    def initialise(t: Tables, state: int) -> None:
+        optimism.start_at_v_max(t.rows, t.values, state)
+
+    @staticmethod
+    def end_episode(t: Tables, trajectory: Trajectory) -> None:
+        optimism.count_episode(t.rows, t.values, trajectory)
 
 
 @dataclass(eq=False)

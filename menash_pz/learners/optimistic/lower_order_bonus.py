@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from menash_envs.compiled.decorators import inline
-from menash_pz.learners.engine.rows import Rows, has_one_mover
+from menash_pz.learners.engine.rows import Rows, cells_of, has_one_mover
 from menash_pz.learners.engine.store import ROWS, Store, Table, record
 from menash_pz.learners.optimistic.sides import Sides
 from menash_pz.learners.optimistic.tuning import Tuning
@@ -69,6 +69,18 @@ def count_visit(lower_order: LowerOrderBonus, rows: Rows, sides: Sides, row: int
         return False
     update_weight(lower_order, rows, sides, row, visits)
     return True
+
+
+@inline
+def cells_to_refresh(
+    lower_order: LowerOrderBonus, rows: Rows, sides: Sides, row: int, played: int
+) -> range:
+    """Counts a visit. Returns the cells whose bonus that has changed: the one played, or all."""
+    first = played
+    end = played + 1
+    if count_visit(lower_order, rows, sides, row):
+        first, end = cells_of(rows, row)
+    return range(first, end)
 
 
 @inline

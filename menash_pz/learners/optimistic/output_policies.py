@@ -28,7 +28,7 @@ from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
 from menash_pz.learners.optimistic.planned_policy import planned_cells
 from menash_pz.learners.optimistic.sides import Sides, in_user_units
-from menash_pz.learners.optimistic.values import Output, Values, after_episode, before_solving
+from menash_pz.learners.optimistic.values import Output, Values, before_solving, note_episode
 from menash_pz.learners.protocol import Bounds
 
 OUTPUTS = ("planned", "kept", "last", "narrowest")
@@ -98,7 +98,7 @@ def _save_row(output: Narrowest, rows: Rows, values: Values, row: int) -> None:
     output.changed_at[row] = values.episodes[0] + 1
 
 
-@after_episode.register(Narrowest)
+@note_episode.register(Narrowest)
 def _take_if_narrower(
     output: Narrowest, rows: Rows, values: Values, trajectory: Trajectory
 ) -> None:

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from menash_envs.checks import Floats
-from menash_envs.compiled.decorators import generic, inline, kernel_for
+from menash_envs.compiled.decorators import inline, kernel_for
 from menash_pz.equilibrium.minimax import MinimaxSolver, minimax_solver
 from menash_pz.equilibrium.solver import solve_stage_game
 from menash_pz.equilibrium.stage import Stage, expected, set_product
-from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.engine.hooks import Tables, hook
 from menash_pz.learners.engine.rows import NO_ROW, cells_of, latest_row, row_before
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic.sides import Sides, opposite
-from menash_pz.learners.optimistic.values import OptimisticTables
 
 SETTLED = 1e-5  # of the range of a reward
 STANDARD_ERRORS = 0.6  # that are taken off too, where outcomes are counted
@@ -32,11 +31,11 @@ class Plan(NamedTuple):
     policy: Floats  # (cells,) of all rows
 
 
-@generic
-def pessimistic_q(tables: OptimisticTables, plan: Plan, row: int, cell: int, player: int) -> float:
+@hook
+def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
     """With no model, the estimate is the middle of the bounds, and the bonus half their width."""
-    q = tables.values.q
-    return pessimistic(plan, q[cell, player], q[cell, opposite(tables.values.sides, player)])
+    q = t.values.q
+    return pessimistic(plan, q[cell, player], q[cell, opposite(t.values.sides, player)])
 
 
 @inline

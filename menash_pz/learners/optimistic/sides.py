@@ -14,8 +14,7 @@ import numpy as np
 
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline
-from menash_envs.model.transitions import END
-from menash_pz.learners.engine.rows import NO_ROW
+from menash_pz.learners.engine.rows import ENDED, UNSEEN
 from menash_pz.learners.protocol import Bounds, Setting
 
 
@@ -101,10 +100,10 @@ def nearest_zero(sides: Sides, step: int, side: int) -> float:
 @inline
 def discounted_next(sides: Sides, v: Floats, step: int, successor: int, side: int) -> float:
     """The value from here on: the discounted entry of a table like V for what follows `step`."""
-    if successor == END:  # the shifted zero, for each step left
+    if successor == ENDED:  # the shifted zero, for each step left
         return float(sides.shift[side] * (sides.remaining[step] - 1))
     later = (
-        sides.v_max[step_after(sides, step), side] if successor == NO_ROW else v[successor, side]
+        sides.v_max[step_after(sides, step), side] if successor == UNSEEN else v[successor, side]
     )
     return float(sides.discount * later)
 

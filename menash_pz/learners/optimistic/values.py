@@ -38,14 +38,6 @@ class Values(NamedTuple):
     episodes: Ints  # (1,)
 
 
-class OptimisticTables(Protocol):
-    @property
-    def rows(self) -> Rows: ...
-
-    @property
-    def values(self) -> Values: ...
-
-
 def new_values(
     store: Store, sides: Sides, solver: Solver, tuning: Tuning, output: Output
 ) -> Values:
@@ -68,7 +60,7 @@ def before_solving(output: Output, rows: Rows, values: Values, row: int) -> None
 
 
 @generic
-def after_episode(output: Output, rows: Rows, values: Values, trajectory: Trajectory) -> None:
+def note_episode(output: Output, rows: Rows, values: Values, trajectory: Trajectory) -> None:
     """Let the output look at the episode, and at the new bounds."""
 
 
@@ -162,7 +154,7 @@ def allowed_gain(values: Values, row: int, player: int) -> float:
 def count_episode(rows: Rows, values: Values, trajectory: Trajectory) -> None:
     values.status[row_at(rows, trajectory.nodes[0], 0)].starts += 1
     values.episodes[0] += 1
-    after_episode(values.output, rows, values, trajectory)
+    note_episode(values.output, rows, values, trajectory)
 
 
 def start_bounds(rows: Rows, values: Values) -> Bounds:

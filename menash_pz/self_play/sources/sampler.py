@@ -36,7 +36,6 @@ class Sampler(Simulator):
         self._kernels: list[Callable[..., tuple[int, int]]] = []
 
     def compile(self) -> None:
-        self._learner.compile_own_code()
         game = self._game
         learner = self._learner
         tables = self._learner.tables

@@ -68,7 +68,6 @@ class Simulator:
         self._simulate: Callable[..., int] | None = None
 
     def compile(self) -> None:
-        self._learner.compile_own_code()
         if self._simulate is None:
             kernel = kernel_for(_simulate, self._learner.tables)
             self._simulate = compile_call(kernel, *self._arguments(), 0)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from menash_envs import InputError, Outcome, build_game, load_game, make_game
 from menash_pz import evaluate, solve
-from tests.envs.files.test_csv import MATRIX, OUTCOMES
+from tests.envs.files.samples import MATRIX, OUTCOMES
 from tests.games import awkward_game
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -9,6 +9,7 @@ import math
 import os
 import random
 import secrets
+import threading
 import time
 from random import randint
 
@@ -251,9 +252,6 @@ UNLISTABLE = {
     "a huge integer": lambda e: int(e.rng.integers(10**9)) % 2,
     "a Box": lambda e: int(spaces.Box(0, 1).sample()[0] < 0.5),
     "the system's bytes": lambda e: os.urandom(1)[0] % 2,
-    "scipy": lambda e: scipy.stats.bernoulli.rvs(1e-9),
-    "a generator in a partial": lambda e: IN_A_PARTIAL(),
-    "raw bits": lambda e: e.rng.bit_generator.random_raw() % 2,
     "too many ways": lambda e: e.rng.integers(6, size=20).sum(),
 }
 
@@ -263,6 +261,39 @@ def test_what_cannot_be_listed_is_refused_with_its_line(name):
     line = UNLISTABLE[name].__code__.co_firstlineno
     with pytest.raises(InputError, match=rf"(?s)test_draws.py, line {line}\).*(Use|Draw) "):
         listed(drawing(UNLISTABLE[name]))
+
+
+STRAY = {
+    "scipy": lambda e: scipy.stats.bernoulli.rvs(1e-9),
+    "a generator in a partial": lambda e: IN_A_PARTIAL(),
+    "raw bits": lambda e: e.rng.bit_generator.random_raw() % 2,
+}
+
+
+@pytest.mark.parametrize("name", STRAY)
+def test_a_draw_that_passes_the_stand_ins_is_refused_with_its_generator(name):
+    with pytest.raises(InputError, match="cannot be listed, a numpy.random.*Draw with"):
+        listed(drawing(STRAY[name]))
+
+
+def test_another_threads_generator_is_neither_blamed_nor_rewound():
+    rng = np.random.default_rng(1)
+    drawn = []
+    is_done = threading.Event()
+
+    def draw():
+        while not is_done.wait(0.001):
+            drawn.append(rng.random())
+
+    thread = threading.Thread(target=draw)
+    thread.start()
+    try:
+        assert listed(drawing(lambda e: int(e.rng.integers(2)))).num_states > 0
+    finally:
+        is_done.set()
+        thread.join()
+    assert drawn
+    assert drawn == np.random.default_rng(1).random(len(drawn)).tolist()
 
 
 def test_a_refusal_that_the_environment_swallows_still_counts():

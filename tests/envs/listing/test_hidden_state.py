@@ -1,5 +1,6 @@
 """What the state does not show: time, logs and scores are no fault, but what affects play is."""
 
+import itertools
 import random
 import sqlite3
 import threading
@@ -332,3 +333,14 @@ def test_a_fault_of_the_environment_comes_with_its_history():
     with pytest.raises(ZeroDivisionError) as caught:
         listed(walk(move, length=12))
     assert caught.value.__notes__[0].count("{'a': 1, 'b': 1}") == 12
+
+
+def test_a_hidden_itertools_count_that_decides_a_reward_is_refused():
+    def begin(self, seed):
+        self.ones = itertools.count(1)
+
+    def move(self, a, b):
+        return float(a == 1 and next(self.ones) == 12)
+
+    with pytest.raises(InputError, match="not Markov.*ones"):
+        listed(walk(move, begin, length=12))

@@ -26,6 +26,7 @@ def shimmys(name):
         "matrix_rps",
     ],
 )
+@pytest.mark.slow
 def test_a_small_game(name):
     game, straight = listed(shimmys(name)), from_openspiel(name)
     assert solve(game).values == pytest.approx(solve(straight).values)

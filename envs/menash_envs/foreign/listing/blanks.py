@@ -161,7 +161,7 @@ class HiddenParts:
                 part.may_vary = False
             is_counter = part.treatment is Treatment.BLANK and part.held_integer
             part.treatment = Treatment.COUNTER if is_counter else Treatment.KEPT
-        self._chance.interrupt(Restart())
+        self._chance.interrupt(Restart(f"{part.name} is read"))
 
     def blame(self, error: Exception) -> None:
         """Restart, if the error came from a stand-in."""
@@ -175,7 +175,7 @@ class HiddenParts:
         for part in parts:
             part.treatment = Treatment.VARIED
         if parts:
-            raise Restart
+            raise Restart(f"{parts[0].name} takes too many values to keep")
 
 
 class _StandIn:

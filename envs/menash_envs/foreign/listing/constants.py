@@ -58,7 +58,7 @@ class Constants:
         for table, value in zip(self.tables, self._values):
             if _value_and_size(table)[0] != value:
                 self._changing[id(table)] = table
-                raise Restart
+                raise Restart("a table that was taken to be constant has changed")
 
 
 def _is_about_spaces(item: Any) -> bool:

@@ -17,7 +17,7 @@ from menash_envs.foreign.listing.blanks import Blank, CounterValue
 from menash_envs.foreign.listing.shuffles import PartlyDrawnArray, Undrawn
 from menash_envs.foreign.listing.stand_ins import StandIn
 from menash_envs.foreign.listing.uniform import UniformDraw
-from menash_envs.foreign.listing.variables import Variables, slot_names
+from menash_envs.foreign.listing.variables import Variables, slot_descriptors
 from menash_envs.foreign.notices import Notices
 from menash_envs.model.game import MarkovGame
 
@@ -34,6 +34,7 @@ class Kind(enum.Enum):
     CONSTANT = "constant"  # cannot change, and prints its value
     SENTINEL = "sentinel"  # means something by being itself
     INERT = "inert"  # holds nothing that play depends on
+    SOURCE = "source"  # the same, but it may hold a generator
     OBJECT = "object"  # all that it holds is in its attributes
     OBJECT_WITH_SLOTS = "object_with_slots"
     VARIABLES = "variables"
@@ -53,8 +54,8 @@ _BY_BASE_CLASS: tuple[tuple[tuple[type, ...], Kind], ...] = (
     ((Variables,), Kind.VARIABLES),
     ((StandIn,), Kind.STAND_IN),
     ((np.random.Generator, np.random.RandomState, random.Random), Kind.REAL_GENERATOR),
-    ((spaces.Space, MarkovGame, types.ModuleType), Kind.INERT),
-    ((np.random.BitGenerator, np.random.SeedSequence), Kind.INERT),
+    ((spaces.Space, np.random.BitGenerator), Kind.SOURCE),
+    ((MarkovGame, types.ModuleType, np.random.SeedSequence), Kind.INERT),
     ((enum.Enum, type, np.dtype, np.ufunc, range, slice, re.Pattern), Kind.CONSTANT),
     ((np.generic,), Kind.NUMPY_SCALAR),
     ((int, float, complex, str, bytes, decimal.Decimal, pathlib.PurePath), Kind.CONSTANT),
@@ -95,4 +96,6 @@ def kind_of(cls: type) -> Kind:
     is_written_in_c = any(isinstance(maker, types.BuiltinFunctionType) for maker in makers)
     if is_written_in_c or not (cls.__dictoffset__ or hasattr(cls, "__slots__")):
         return Kind.OPAQUE
-    return Kind.OBJECT if cls.__dictoffset__ and not slot_names(cls) else Kind.OBJECT_WITH_SLOTS
+    return (
+        Kind.OBJECT if cls.__dictoffset__ and not slot_descriptors(cls) else Kind.OBJECT_WITH_SLOTS
+    )

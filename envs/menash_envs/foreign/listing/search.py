@@ -257,7 +257,7 @@ class Search:
         if not stepper.always_replays:
             stepper.check_assumptions()
             stepper.always_replays = True
-            raise Restart
+            raise Restart("a snapshot misses something, so positions must be replayed")
         raise InputError(
             f"The environment does not repeat itself after {history(move)}, with the same draws. "
             "It draws from a source that cannot be listed, such as a clock or compiled code. "

@@ -49,7 +49,7 @@ class _Shuffle:
 
     def use(self, places: Iterable[int]) -> NoReturn:
         self.used.update(places)
-        self._chance.interrupt(Restart())
+        self._chance.interrupt(Restart("another place of a shuffle is used"))
 
 
 @trap_every_use

@@ -1,10 +1,9 @@
 """How the listing interrupts the environment's code, and how it names a place in that code."""
 
-import sys
+import inspect
 from types import FrameType
 
-_LIBRARIES = ("menash_envs", "gymnasium", "numpy", "scipy", "torch")
-_NOT_THE_USERS = frozenset(_LIBRARIES) | sys.stdlib_module_names
+from menash_envs.users_code.origins import Namespace, Origin, origin_of
 
 
 class Restart(BaseException):
@@ -13,21 +12,25 @@ class Restart(BaseException):
     It is no `Exception`, so that an environment's `except Exception` lets it pass.
     """
 
-
-def is_users(module_name: str | None) -> bool:
-    """Whether a module may hold an environment's rules."""
-    package = (module_name or "").partition(".")[0]
-    return package not in _NOT_THE_USERS
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
 
 
-def users_frame(innermost: FrameType | None = None) -> FrameType:
+def may_hold_rules(namespace: Namespace) -> bool:
+    """An environment's rules may lie in any library that it calls."""
+    return origin_of(namespace) is not Origin.FOUNDATION
+
+
+def users_frame() -> FrameType:
     """The innermost running frame of the environment's code, or else the caller's."""
-    frame: FrameType | None = innermost or sys._getframe(1)
+    here = inspect.currentframe()
+    assert here is not None and here.f_back is not None
+    frame: FrameType | None = here.f_back
     while frame is not None:
-        if is_users(frame.f_globals.get("__name__")):
+        if may_hold_rules(frame.f_globals):
             return frame
         frame = frame.f_back
-    return sys._getframe(1)
+    return here.f_back
 
 
 def line_of(frame: FrameType) -> str:

@@ -9,6 +9,7 @@ is not plain data becomes `(TAG, name, details)`; an object's details are a dict
 
 import functools
 import hashlib
+import itertools
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -18,7 +19,7 @@ import numpy as np
 
 from menash_envs.foreign.listing.blanks import HiddenParts, Part, Shift, Treatment
 from menash_envs.foreign.listing.kinds import kind_of
-from menash_envs.foreign.listing.signals import is_users
+from menash_envs.foreign.listing.signals import may_hold_rules
 from menash_envs.foreign.listing.stray_draws import set_state, state_of
 from menash_envs.foreign.listing.variables import Variables, closure_of, slots_of
 from menash_envs.foreign.openspiel import SHOWN_WHOLE
@@ -82,6 +83,7 @@ class Reader:
         shifts: each counter's value, in terms of the counts before the move.
         code: the classes and functions that were met.
         generators: the real generators that were met.
+        sources: the spaces and bit generators that were met, which can draw too.
         unseen: the types of the objects whose contents could not be seen.
     """
 
@@ -91,6 +93,7 @@ class Reader:
         self.shifts = [Shift(0, 0, 0)] * counters
         self.code: set[Any] = set()
         self.generators: list[Any] = []
+        self.sources: list[Any] = []
         self.unseen: set[str] = set()
         self._hidden = hidden
         self._saved = self.snapshot.saved
@@ -212,6 +215,10 @@ class Reader:
     def _inert(self, item: Any, part: Part | None) -> Any:
         return TAG, "inert", None
 
+    def _source(self, item: Any, part: Part | None) -> Any:
+        self.sources.append(item)
+        return TAG, "inert", None
+
     def _variables(self, variables: Variables, part: Part | None) -> Any:
         return TAG, "", self._held_in(variables, part)
 
@@ -230,7 +237,7 @@ class Reader:
                 "partial",
                 self._tuple((function.func, function.args, function.keywords), None),
             )
-        if not is_users(function.__module__):
+        if not may_hold_rules(function.__globals__):
             return TAG, "function", function.__qualname__
         if self._was_met(function):
             return self._reference(function)
@@ -269,6 +276,8 @@ class Reader:
 
     def _opaque(self, item: Any, part: Part | None) -> Any:
         self.snapshot.is_whole = False
+        if isinstance(item, itertools.count | itertools.repeat):  # which Python 3.14 cannot pickle
+            return TAG, "opaque", repr(item)
         try:
             digest = hashlib.blake2b(pickle.dumps(item), digest_size=16).digest()
         except Exception:  # each type has its own way to say that it cannot be pickled

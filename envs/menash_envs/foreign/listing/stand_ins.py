@@ -6,6 +6,7 @@ part of the rules.
 """
 
 import functools
+import inspect
 import os
 import random
 import sys
@@ -21,13 +22,16 @@ from gymnasium.utils import seeding
 
 from menash_envs.foreign.listing.chance import Chance, running
 from menash_envs.foreign.listing.draws import GeneratorDraws, PythonDraws, RandomStateDraws
-from menash_envs.foreign.listing.signals import Restart, is_users, line_of, users_frame
+from menash_envs.foreign.listing.signals import Restart, line_of, may_hold_rules, users_frame
 from menash_envs.foreign.listing.uniform import UniformDraw, draw_uniform
 from menash_envs.pettingzoo_form.stream import Stream
 
 Generator = np.random.Generator
 RandomState = np.random.RandomState
 Random = random.Random
+
+# Those behind the functions of `random` and of `numpy.random`, which are their methods.
+GLOBAL_GENERATORS: tuple[Any, Any] = random.random.__self__, np.random.rand.__self__  # type: ignore[attr-defined]
 
 _default_rng = np.random.default_rng
 _SEEDED_SPACES = (spaces.Space, spaces.Dict, spaces.Tuple, spaces.Sequence, spaces.OneOf)
@@ -148,7 +152,7 @@ def _is_fixed(chance: Chance, seed: Any) -> bool:
         if line not in chance.first_seeds:
             chance.first_seeds[line] = text
             chance.episode_seed += 1
-            chance.interrupt(Restart())
+            chance.interrupt(Restart("a generator may have a constant seed"))
         chance.is_seed_fixed[line] = chance.first_seeds[line] == text
     return chance.is_seed_fixed[line]
 
@@ -174,7 +178,7 @@ class Replacements:
 
     def __init__(self) -> None:
         self._stand_ins: dict[int, StandIn] = {}
-        self.global_generators = [self.of(random._inst), self.of(np.random.mtrand._rand)]
+        self.global_generators = [self.of(generator) for generator in GLOBAL_GENERATORS]
         self.for_spaces = GeneratorStandIn()
         numpys = self.global_generators[1]
         self._functions: dict[int, Any] = {
@@ -231,8 +235,9 @@ def _refusing(real: Callable[..., Any]) -> Callable[..., Any]:
     """Libraries call `os.urandom` for names and seeds, which are no draws of the rules."""
 
     def urandom(size: int) -> Any:
-        caller = sys._getframe(1).f_globals.get("__name__")
-        if running.chance is not None and is_users(caller):
+        here = inspect.currentframe()
+        is_the_environments = here and here.f_back and may_hold_rules(here.f_back.f_globals)
+        if running.chance is not None and is_the_environments:
             running.chance.refuse("raw bytes from the operating system")
         return real(size)
 
@@ -244,8 +249,8 @@ def _replaced_in_modules(replacement: Callable[[Any], Any]) -> Iterator[None]:
     """Replace the names that modules have bound, wherever `replacement` does not give None."""
     with _patching, ExitStack() as undo:
         for name, module in list(sys.modules.items()):
-            if type(module) is types.ModuleType and (is_users(name) or name in _PATCHED_LIBRARIES):
-                namespace = vars(module)
+            namespace = vars(module) if type(module) is types.ModuleType else {}
+            if name in _PATCHED_LIBRARIES or may_hold_rules(namespace):
                 for key, value in list(namespace.items()):
                     new = replacement(value)
                     if new is not None:

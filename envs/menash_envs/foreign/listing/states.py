@@ -60,7 +60,7 @@ class States:
             if player not in self.sees_more and self._keep(player, agent) != state.observed[player]:
                 if self._adapter.state_source == "state":
                     self._adapter.state_source = "state and observations"
-                    raise Restart
+                    raise Restart("the observations show more than state() does")
                 self.sees_more.add(player)
 
     def _observed(self) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ from menash_envs.foreign.listing.differences import blank_differences, differing
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.snapshot import Reader, Snapshot
 from menash_envs.foreign.listing.states import States
-from menash_envs.foreign.listing.stray_draws import StrayDrawWatch
+from menash_envs.foreign.listing.stray_draws import RealGenerators, StrayDrawWatch
 
 
 class Move(NamedTuple):
@@ -57,7 +57,9 @@ class Stepper:
         unseen: the types of the objects whose contents could not be seen.
     """
 
-    def __init__(self, adapter: Adapter, root: dict[str, Any], max_states: int) -> None:
+    def __init__(
+        self, adapter: Adapter, root: dict[str, Any], max_states: int, generators: RealGenerators
+    ) -> None:
         self.adapter = adapter
         self.chance = Chance()
         self.hidden = HiddenParts(self.chance)
@@ -67,7 +69,7 @@ class Stepper:
         self._root = root
         self._max_states = max_states
         self._constants = Constants(root)
-        self._watch = StrayDrawWatch()
+        self._watch = StrayDrawWatch(generators)
         reader = Reader()
         reader.value(root)
         self._watch.check_known(reader.generators)
@@ -168,7 +170,7 @@ class Stepper:
             ours = marshal.loads(first.value)[0]
             theirs = marshal.loads(value)[0]
             if blank_differences(ours, theirs, self.hidden.root):
-                raise Restart
+                raise Restart("two positions with one state differ in some part")
         self.positions[value] = position
         return position
 

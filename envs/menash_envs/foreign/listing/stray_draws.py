@@ -1,20 +1,28 @@
-"""The real generators of this process: puts them back, and sees a draw that no stand-in caught."""
+"""The real generators that an environment can draw from: puts them back, and sees a stray draw.
 
-import gc
+They are those that it holds, and the global ones. No other generator is ever read or rewound.
+"""
+
 import pickle
 import random
 import sys
-from collections.abc import Callable
-from types import FrameType
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from menash_envs.checks import InputError
-from menash_envs.foreign.listing.signals import Restart, is_users, line_of, users_frame
-from menash_envs.foreign.listing.stand_ins import Generator, Random, RandomState, StandIn
+from menash_envs.foreign.listing.signals import Restart
+from menash_envs.foreign.listing.stand_ins import (
+    GLOBAL_GENERATORS,
+    UNUSED_BITS,
+    Generator,
+    Random,
+    RandomState,
+)
 
+REPEATS = 20  # of a move; another thread would not draw during every one
 USE_INSTEAD = (
     "Draw with a NumPy Generator or RandomState, a random.Random, or the functions of numpy.random "
     "or random, and keep the generator in an attribute or a global."
@@ -49,45 +57,46 @@ def set_state(generator: Any, saved: bytes) -> None:
 
 
 class RealGenerators:
-    """All that exist when this is made, with their states."""
+    """With their present states. `held` has the environment's generators and spaces."""
 
-    def __init__(self) -> None:
-        everything = gc.get_objects()
-        types = set(map(type, everything))
-        wanted = {cls for cls in types if _is_generator(cls) or issubclass(cls, spaces.Space)}
-        found = [item for item in everything if type(item) in wanted]
-        self._generators = [item for item in found if not isinstance(item, spaces.Space)]
-        self._spaces: list[tuple[Any, Any]] = [
-            (space, vars(space).get("_np_random"))
-            for space in found
-            if isinstance(space, spaces.Space)
-        ]
+    def __init__(self, held: Iterable[Any]) -> None:
+        self._generators = [*GLOBAL_GENERATORS, UNUSED_BITS]
         if "torch" in sys.modules:
             self._generators.append(sys.modules["torch"].default_generator)
+        self._spaces: list[tuple[Any, dict[str, Any]]] = []  # seeding one replaces its generator
+        waiting = list(held)
+        for item in waiting:  # which grows
+            if isinstance(item, spaces.Space):
+                self._spaces.append((item, dict(vars(item))))
+                waiting += vars(item).values()
+            elif isinstance(item, Mapping | tuple):  # of a space's spaces
+                waiting += item.values() if isinstance(item, Mapping) else item
+            elif _has_a_state(item):
+                self._generators.append(item)
         self._states = list(map(state_of, self._generators))
 
     def restore(self) -> None:
         for generator, state in zip(self._generators, self._states):
             if state_of(generator) != state:
                 set_state(generator, state)
-        for space, generator in self._spaces:
-            space._np_random = generator
+        for space, attributes in self._spaces:
+            vars(space).update(attributes)
 
     def changed(self) -> list[Any]:
         pairs = zip(self._generators, self._states)
         return [generator for generator, state in pairs if state_of(generator) != state]
 
 
-def _is_generator(cls: type) -> bool:
-    is_real = not issubclass(cls, StandIn | random.SystemRandom)
-    return is_real and issubclass(cls, np.random.BitGenerator | RandomState | Random)
+def _has_a_state(item: Any) -> bool:
+    is_generator = isinstance(item, Generator | np.random.BitGenerator | RandomState | Random)
+    return is_generator and not isinstance(item, random.SystemRandom)
 
 
 class StrayDrawWatch:
     """Looks at all generators now and then. One that has changed is then watched in each move."""
 
-    def __init__(self) -> None:
-        self._real = RealGenerators()
+    def __init__(self, real: RealGenerators) -> None:
+        self._real = real
         self._suspects: list[Any] = []
         self._known: set[int] | None = None
 
@@ -95,7 +104,7 @@ class StrayDrawWatch:
         new = [g for g in self._real.changed() if not any(g is old for old in self._suspects)]
         if new:
             self._suspects += new
-            raise Restart
+            raise Restart("a real generator has been drawn from")
 
     def check_known(self, generators: list[Any]) -> None:
         """Refuse a real generator that the environment has made since the first call."""
@@ -109,40 +118,18 @@ class StrayDrawWatch:
                 )
 
     def watch(self, move: Callable[[], Any]) -> Any:
-        """Make the move, and refuse it if one of its lines draws from a suspect."""
+        """Make the move, and refuse it if it draws from a suspect every time that it is made."""
         if not self._suspects:
             return move()
-        before = self._suspects_states()
-        try:
-            return move()
-        finally:
-            if self._suspects_states() != before:
-                self._trace(move)
-
-    def _suspects_states(self) -> list[bytes]:
-        return list(map(state_of, self._suspects))
-
-    def _trace(self, move: Callable[[], Any]) -> None:
-        before = self._suspects_states()
-        lines: list[str] = []
-        culprits: list[str] = []
-
-        def on_line(frame: FrameType, event: str, argument: Any) -> Any:
-            if not is_users(frame.f_globals.get("__name__")):
-                return None
-            if lines and not culprits and self._suspects_states() != before:
-                culprits.append(lines[-1])
-            lines.append(line_of(users_frame(frame.f_back) if event == "return" else frame))
-            return on_line
-
-        usual = sys.gettrace()
-        sys.settrace(on_line)
-        try:
-            move()
-        finally:
-            sys.settrace(usual)
-            if culprits:  # if there are none, it was another thread that drew
-                raise InputError(
-                    f"The environment draws from a generator that cannot be listed "
-                    f"({culprits[0]}). {USE_INSTEAD}"
-                )
+        drawn_from = self._suspects
+        for _ in range(REPEATS):
+            before = list(map(state_of, drawn_from))
+            result = move()
+            drawn_from = [g for g, state in zip(drawn_from, before) if state_of(g) != state]
+            if not drawn_from:
+                return result
+        raise InputError(
+            f"The environment draws from a generator that cannot be listed, a "
+            f"{type(drawn_from[0]).__module__}.{type(drawn_from[0]).__name__}, or reaches one in a "
+            f"way that cannot be followed. {USE_INSTEAD}"
+        )

@@ -18,7 +18,7 @@ from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing import stray_draws
 from menash_envs.foreign.listing.real_play import RealMove, random_moves, reset_at_random
 from menash_envs.foreign.listing.rules import ROUNDING
-from menash_envs.model.game import MarkovGame, stored_form
+from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
 from menash_envs.progress import Progress
 
@@ -44,7 +44,7 @@ class Trial:
     def run(self, progress: Progress) -> None:
         game = self._game
         starts = np.flatnonzero(game.initial)
-        has_chance = len(starts) > 1 or (stored_form(game)[1].probability < 1).any()
+        has_chance = len(starts) > 1 or (stored_rules(game)[1].probability < 1).any()
         rng = random.Random(1)
         moves = 0
         while moves < (MOVES_WITH_CHANCE if has_chance else MOVES_WITHOUT_CHANCE):
@@ -56,13 +56,13 @@ class Trial:
                 moves += 1
                 progress.played("test the model", moves)
                 self._history.append(str(move.actions))
-                if game.horizon is None and move.masks is None and self._adapter.survivors:
+                if game.clock.is_endless and move.masks is None and self._adapter.survivors:
                     break  # a truncation is no part of an endless game
                 state = self._follow(state, move)
 
     def _follow(self, state: int, move: RealMove) -> int:
         game = self._game
-        first_cell, table = stored_form(game)
+        first_cell, table = stored_rules(game)
         cell = first_cell.item(game.layer(move.step) * game.num_states + state) + move.joint_action
         outcomes = slice(table.offsets.item(cell), table.offsets.item(cell + 1))
         next_states = table.next_state[outcomes].astype(np.int64)

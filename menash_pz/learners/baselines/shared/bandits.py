@@ -5,7 +5,7 @@ Neither sees another player's action.
 
 from dataclasses import dataclass
 from math import exp, log, sqrt
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
 from menash_pz.equilibrium.stage import copy_into, normalise
 from menash_pz.learners.baselines.shared.independent import (
-    Averages,
     IndependentLearner,
     add_to_averages,
 )
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import learning_rate
-from menash_pz.learners.engine.rows import Rows, Transition, actions_of, own_action, strategies_of
+from menash_pz.learners.engine.rows import Transition, actions_of, own_action, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Store
 from menash_pz.learners.optimistic.sides import Sides, discounted_next, make_sides, side_reward
 
@@ -31,17 +31,6 @@ class Bandits(NamedTuple):
     c_gamma: float
     v: Floats  # (rows, m)
     losses: Floats  # (actions,)
-
-
-class BanditTables(Protocol):
-    @property
-    def rows(self) -> Rows: ...
-
-    @property
-    def bandits(self) -> Bandits: ...
-
-    @property
-    def averages(self) -> Averages: ...
 
 
 @dataclass(eq=False)
@@ -74,23 +63,23 @@ class BanditLearner(IndependentLearner):
 
 
 @inline
-def start_bandits(tables: BanditTables, row: int) -> None:
-    rows = tables.rows
-    bandits = tables.bandits
-    copy_into(bandits.v[row], bandits.sides.v_max[rows.row[row].step])
-    uniform = rows.policy[strategies_of(rows, row)]
-    copy_into(tables.averages.strategies[strategies_of(rows, row)], uniform)
+def start_bandits(t: Tables, state: int) -> None:
+    rows = t.rows
+    bandits = t.bandits
+    copy_into(bandits.v[state], bandits.sides.v_max[rows.row[state].step])
+    uniform = rows.policy[strategies_of(rows, state)]
+    copy_into(t.averages.strategies[strategies_of(rows, state)], uniform)
 
 
 @inline
-def visit(tables: BanditTables, transition: Transition, values: Floats) -> None:
+def visit(t: Tables, transition: Transition, values: Floats) -> None:
     """Move `values`, (rows, m), towards r + V(s') + beta, and step each player's bandit."""
-    rows = tables.rows
-    bandits = tables.bandits
+    rows = t.rows
+    bandits = t.bandits
     step, row, _, rewards, successor = transition
-    add_to_averages(rows, tables.averages, row, rows.policy[strategies_of(rows, row)], bandits.lag)
+    add_to_averages(rows, t.averages, row, rows.policy[strategies_of(rows, row)], bandits.lag)
     sides = bandits.sides
-    t = tables.averages.together.visits[row]
+    n = t.averages.together.visits[row]
     for player in range(values.shape[1]):
         first, end = actions_of(rows, row, player)
         v_max = sides.v_max[step, player]
@@ -98,21 +87,21 @@ def visit(tables: BanditTables, transition: Transition, values: Floats) -> None:
         target = side_reward(sides, rewards, player) + discounted_next(
             sides, bandits.v, step, successor, player
         )
-        beta = bandits.c_b * v_range * sqrt((end - first) / t)
-        values[row, player] += learning_rate(bandits.lag, t) * (target + beta - values[row, player])
+        beta = bandits.c_b * v_range * sqrt((end - first) / n)
+        values[row, player] += learning_rate(bandits.lag, n) * (target + beta - values[row, player])
         loss = max(v_max - target, 0.0) / v_range if v_range > 0 else 0.0
         action = own_action(rows, transition, player)
-        _follow_leader(bandits, bandits.losses[first:end], rows.policy[first:end], t, action, loss)
+        _follow_leader(bandits, bandits.losses[first:end], rows.policy[first:end], n, action, loss)
 
 
 @inline
 def _follow_leader(
-    bandits: Bandits, losses: Floats, strategy: Floats, t: int, action: int, loss: float
+    bandits: Bandits, losses: Floats, strategy: Floats, n: int, action: int, loss: float
 ) -> None:
     count = len(losses)
     least = np.inf
-    alpha = learning_rate(bandits.lag, t)
-    eta = sqrt(log(count) / (count * t))
+    alpha = learning_rate(bandits.lag, n)
+    eta = sqrt(log(count) / (count * n))
     for arm in range(count):
         estimate = loss / (strategy[arm] + bandits.c_gamma * eta) if arm == action else 0.0
         losses[arm] += alpha * (estimate - losses[arm])

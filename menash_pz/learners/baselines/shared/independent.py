@@ -16,10 +16,10 @@ from menash_pz.learners.baselines.shared.averaging import (
     move_towards,
     new_average,
 )
+from menash_pz.learners.engine.built_in import BuiltInLearner
 from menash_pz.learners.engine.moments import learning_rate
 from menash_pz.learners.engine.rows import Rows, cells_of, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, Store
-from menash_pz.learners.engine.tabular import TabularLearner
 
 
 class Averages(NamedTuple):
@@ -29,7 +29,7 @@ class Averages(NamedTuple):
 
 
 @dataclass(eq=False)
-class IndependentLearner(TabularLearner):
+class IndependentLearner(BuiltInLearner):
     """Its tables have `averages`.
 
     Attributes:

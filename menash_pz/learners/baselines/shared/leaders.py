@@ -7,19 +7,19 @@ strategies. Then all move to the exponential weights of their averaged results.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import exp, log, sqrt
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline
 from menash_pz.equilibrium.stage import copy_into, fill, normalise
 from menash_pz.learners.baselines.shared.independent import (
-    Averages,
     IndependentLearner,
     add_to_averages,
     copy_averages,
 )
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import learning_rate
-from menash_pz.learners.engine.rows import Rows, Transition, actions_of, strategies_of
+from menash_pz.learners.engine.rows import Transition, actions_of, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Store, Table, record
 from menash_pz.learners.optimistic.sides import Sides, discounted_next, make_sides, side_reward
 
@@ -39,24 +39,11 @@ class Leaders(NamedTuple):
     tried: Ints  # (rows,) samples in the round in hand
 
 
-class LeaderTables(Protocol):
-    @property
-    def rows(self) -> Rows: ...
-
-    @property
-    def leaders(self) -> Leaders: ...
-
-    @property
-    def averages(self) -> Averages: ...
-
-    @property
-    def answer(self) -> Averages:
-        """The averages, from when each row was last finished."""
-
-
 @dataclass(eq=False)
 class LeaderLearner(IndependentLearner):
     """A learner whose players each follow the regularised leader.
+
+    Its `t.answer` holds the averages from when each row was last finished.
 
     Attributes:
         c_b: scales the bonus.
@@ -93,54 +80,54 @@ class LeaderLearner(IndependentLearner):
 
 
 @inline
-def start_leaders(tables: LeaderTables, row: int) -> None:
-    rows = tables.rows
-    entries = strategies_of(tables.rows, row)
-    copy_into(tables.leaders.v[row], tables.leaders.sides.v_max[rows.row[row].step])
-    copy_into(tables.leaders.strategies[entries], rows.policy[entries])
-    copy_into(tables.answer.strategies[entries], rows.policy[entries])
+def start_leaders(t: Tables, state: int) -> None:
+    rows = t.rows
+    entries = strategies_of(t.rows, state)
+    copy_into(t.leaders.v[state], t.leaders.sides.v_max[rows.row[state].step])
+    copy_into(t.leaders.strategies[entries], rows.policy[entries])
+    copy_into(t.answer.strategies[entries], rows.policy[entries])
 
 
 @inline
-def restart_rounds(tables: LeaderTables, row: int) -> None:
-    tables.leaders.tried[row] = tables.averages.together.visits[row] = 0
-    for player in range(tables.rows.counts.shape[1]):
-        first, end = actions_of(tables.rows, row, player)
-        fill(tables.leaders.strategies[first:end], 1 / (end - first))
-    _set_trial(tables, row)
+def restart_rounds(t: Tables, row: int) -> None:
+    t.leaders.tried[row] = t.averages.together.visits[row] = 0
+    for player in range(t.rows.counts.shape[1]):
+        first, end = actions_of(t.rows, row, player)
+        fill(t.leaders.strategies[first:end], 1 / (end - first))
+    _set_trial(t, row)
 
 
 @inline
-def observe_trial(tables: LeaderTables, transition: Transition) -> None:
-    rows = tables.rows
-    leaders = tables.leaders
-    entries = strategies_of(tables.rows, transition.row)
-    tried = entries.start + leaders.tried[transition.row]
+def observe_trial(t: Tables, transition: Transition) -> None:
+    rows = t.rows
+    leaders = t.leaders
+    entries = strategies_of(t.rows, transition.state)
+    tried = entries.start + leaders.tried[transition.state]
     for player in range(rows.counts.shape[1]):
-        first, end = actions_of(rows, transition.row, player)
+        first, end = actions_of(rows, transition.state, player)
         if first <= tried < end:
             later = discounted_next(
-                leaders.sides, leaders.v, transition.step, transition.successor, player
+                leaders.sides, leaders.v, transition.step, transition.next_state, player
             )
             leaders.actions[tried].latest = (
                 side_reward(leaders.sides, transition.rewards, player) + later
             )
     # A row that was met in mid-phase has not yet been told what to try.
     if rows.policy[tried] == 1:
-        leaders.tried[transition.row] += 1
-    if entries.start + leaders.tried[transition.row] == entries.stop:
-        _end_round(tables, transition.row)
-    _set_trial(tables, transition.row)
+        leaders.tried[transition.state] += 1
+    if entries.start + leaders.tried[transition.state] == entries.stop:
+        _end_round(t, transition.state)
+    _set_trial(t, transition.state)
 
 
 @inline
-def finish_rounds(tables: LeaderTables, row: int) -> None:
+def finish_rounds(t: Tables, row: int) -> None:
     """Publish the row's averaged policy and its value, with a bonus from the variance."""
-    leaders = tables.leaders
-    rounds = tables.averages.together.visits[row]
-    step = tables.rows.row[row].step
+    leaders = t.leaders
+    rounds = t.averages.together.visits[row]
+    step = t.rows.row[row].step
     if rounds > 0:
-        copy_averages(tables.rows, tables.answer, tables.averages, row)
+        copy_averages(t.rows, t.answer, t.averages, row)
     for player in range(leaders.v.shape[1]):
         leader = leaders.players[row, player]
         v_range = leaders.sides.v_range[step, player]
@@ -152,11 +139,11 @@ def finish_rounds(tables: LeaderTables, row: int) -> None:
 
 
 @inline
-def _set_trial(tables: LeaderTables, row: int) -> None:
-    rows = tables.rows
-    entries = strategies_of(tables.rows, row)
-    tried = entries.start + tables.leaders.tried[row]
-    copy_into(rows.policy[entries], tables.leaders.strategies[entries])
+def _set_trial(t: Tables, row: int) -> None:
+    rows = t.rows
+    entries = strategies_of(t.rows, row)
+    tried = entries.start + t.leaders.tried[row]
+    copy_into(rows.policy[entries], t.leaders.strategies[entries])
     for player in range(rows.counts.shape[1]):
         first, end = actions_of(rows, row, player)
         if first <= tried < end:
@@ -165,12 +152,12 @@ def _set_trial(tables: LeaderTables, row: int) -> None:
 
 
 @inline
-def _end_round(tables: LeaderTables, row: int) -> None:
-    rows = tables.rows
-    leaders = tables.leaders
-    strategies = tables.leaders.strategies
-    add_to_averages(rows, tables.averages, row, strategies[strategies_of(rows, row)], leaders.lag)
-    alpha = learning_rate(leaders.lag, tables.averages.together.visits[row])
+def _end_round(t: Tables, row: int) -> None:
+    rows = t.rows
+    leaders = t.leaders
+    strategies = t.leaders.strategies
+    add_to_averages(rows, t.averages, row, strategies[strategies_of(rows, row)], leaders.lag)
+    alpha = learning_rate(leaders.lag, t.averages.together.visits[row])
     leaders.tried[row] = 0
     for player in range(rows.counts.shape[1]):
         first, end = actions_of(rows, row, player)

@@ -3,17 +3,18 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
 from menash_envs.storage import Arrays
+from menash_pz.learners.engine.built_in import BuiltInLearner
+from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import MAX_VISITS, running_moments
 from menash_pz.learners.engine.rows import CUT, NO_ROW, Rows, Trajectory, node_cell, row_at
 from menash_pz.learners.engine.store import NODE_CELLS, NODES, Store, Table, record
-from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame, sorted_successors
 from menash_pz.learners.optimistic.planned_policy import Plan, untried_value
 from menash_pz.learners.optimistic.sides import Sides, side_reward, step_after
@@ -32,16 +33,8 @@ class Model(NamedTuple):
     slots: Table  # (node cells, slots) of SLOT; used slots come first
 
 
-class ModelTables(Protocol):
-    @property
-    def rows(self) -> Rows: ...
-
-    @property
-    def model(self) -> Model: ...
-
-
 @dataclass(eq=False)
-class ModelBased(TabularLearner):
+class ModelBased(BuiltInLearner):
     """Doubles the slots of all cells when one of them needs more."""
 
     def start(self, setting: Setting) -> None:
@@ -72,6 +65,22 @@ class ModelBased(TabularLearner):
         self.reallocate()
         super().restore(state)
 
+    @staticmethod
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        """Where steps are shared, one episode can give a cell several successors."""
+        rows = t.rows
+        slots = t.model.slots
+        for step in range(len(trajectory.cells)):
+            node = trajectory.nodes[step]
+            successor = trajectory.nodes[step + 1]
+            cell = rows.node[node].first_cell + trajectory.cells[step]
+            if successor >= 0:
+                slot = _slot_for(slots, cell, successor)
+                if slot == slots.shape[1]:
+                    return True
+                slots[cell, slot].successor = successor + 1  # claimed, so the next one goes further
+        return False
+
 
 def as_counted_game(model: Model, rows: Rows) -> CountedGame:
     size = rows.used[NODE_CELLS]
@@ -86,22 +95,6 @@ def as_counted_game(model: Model, rows: Rows) -> CountedGame:
         reward_variances=model.rewards["variance"][:size].copy(),
         successors=sorted_successors(size, cells, entries["successor"] - 1, entries["visits"]),
     )
-
-
-def needs_slots(tables: ModelTables, trajectory: Trajectory) -> bool:
-    """For `is_full`. Where steps are shared, one episode can give a cell several successors."""
-    rows = tables.rows
-    slots = tables.model.slots
-    for step in range(len(trajectory.cells)):
-        node = trajectory.nodes[step]
-        successor = trajectory.nodes[step + 1]
-        cell = rows.node[node].first_cell + trajectory.cells[step]
-        if successor >= 0:
-            slot = _slot_for(slots, cell, successor)
-            if slot == slots.shape[1]:
-                return True
-            slots[cell, slot].successor = successor + 1  # claimed, so the next one goes further
-    return False
 
 
 @inline

@@ -8,16 +8,16 @@ each as much as it was played, to reach that step, and there each row runs a no-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import ceil
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import Floats, Ints, number
-from menash_envs.compiled.decorators import generic, inline
+from menash_envs.compiled.decorators import inline
 from menash_envs.storage import Arrays
 from menash_pz.equilibrium.stage import copy_into
-from menash_pz.learners.baselines.shared.independent import Averages, IndependentLearner
-from menash_pz.learners.engine.hooks import update
+from menash_pz.learners.baselines.shared.independent import IndependentLearner
+from menash_pz.learners.engine.hooks import Tables, hook, update
 from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
@@ -47,24 +47,13 @@ class Replay(NamedTuple):
     visits: Table  # (rows,) of COUNT
 
 
-class ReplayTables(Protocol):
-    @property
-    def rows(self) -> Rows: ...
-
-    @property
-    def replay(self) -> Replay: ...
-
-    @property
-    def answer(self) -> Averages: ...
-
-
-@generic
-def restart_row(tables: ReplayTables, row: int) -> None:
+@hook
+def restart_row(t: Tables, row: int) -> None:
     """Begin the row's no-regret learning afresh. `update` then gives it its samples."""
 
 
-@generic
-def finish_row(tables: ReplayTables, row: int) -> None:
+@hook
+def finish_row(t: Tables, row: int) -> None:
     """Put the row's averaged policy in `answer`, and its optimistic value where others read it."""
 
 
@@ -119,42 +108,49 @@ class ReplayLearner(IndependentLearner):
     def output_cells(self) -> Floats:
         return self.cells_of(self.tables.answer)
 
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
+        return {
+            "replay": self.new_replay(store),
+            "averages": self.new_averages(store),
+            "answer": self.new_averages(store, "answer"),
+        }
+
+    @staticmethod
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        return bool(t.replay.phase[0].newest + 1 == t.replay.policies.shape[1])
+
+    @staticmethod
+    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+        rows = t.rows
+        replay = t.replay
+        phase = t.replay.phase[0]
+        if phase.step == PLAYING:
+            if _count_play(rows, replay, trajectory):
+                _begin_step(t, len(rows.newest) - 1)
+            return
+        if phase.step < len(trajectory.cells):
+            update(t, transition_at(rows, trajectory, phase.step, phase.step))
+        phase.done += 1
+        if phase.done >= ceil(replay.effort * phase.played):
+            row = rows.newest[phase.step]
+            while row != NO_ROW:
+                finish_row(t, row)
+                row = rows.row[row].previous
+            _begin_step(t, phase.step - 1)
+        elif phase.member < phase.newest:
+            share = 0
+            for member in range(phase.member + 1):
+                share += replay.plays[member]
+            if phase.done >= replay.effort * share:
+                _replay(t, phase.member + 1, phase.step)
+
 
 @inline
-def start_replay(tables: ReplayTables, row: int) -> None:
-    entries = strategies_of(tables.rows, row)
-    for member in range(tables.replay.policies.shape[1]):
-        copy_into(tables.replay.policies[entries, member], tables.rows.policy[entries])
-    copy_into(tables.answer.strategies[entries], tables.rows.policy[entries])
-
-
-def needs_room(tables: ReplayTables, trajectory: Trajectory) -> bool:
-    return bool(tables.replay.phase[0].newest + 1 == tables.replay.policies.shape[1])
-
-
-def learn_by_replay(tables: ReplayTables, trajectory: Trajectory) -> None:
-    rows = tables.rows
-    replay = tables.replay
-    phase = tables.replay.phase[0]
-    if phase.step == PLAYING:
-        if _count_play(rows, replay, trajectory):
-            _begin_step(tables, len(rows.newest) - 1)
-        return
-    if phase.step < len(trajectory.cells):
-        update(tables, transition_at(rows, trajectory, phase.step, phase.step))
-    phase.done += 1
-    if phase.done >= ceil(replay.effort * phase.played):
-        row = rows.newest[phase.step]
-        while row != NO_ROW:
-            finish_row(tables, row)
-            row = rows.row[row].previous
-        _begin_step(tables, phase.step - 1)
-    elif phase.member < phase.newest:
-        share = 0
-        for member in range(phase.member + 1):
-            share += replay.plays[member]
-        if phase.done >= replay.effort * share:
-            _replay(tables, phase.member + 1, phase.step)
+def start_replay(t: Tables, row: int) -> None:
+    entries = strategies_of(t.rows, row)
+    for member in range(t.replay.policies.shape[1]):
+        copy_into(t.replay.policies[entries, member], t.rows.policy[entries])
+    copy_into(t.answer.strategies[entries], t.rows.policy[entries])
 
 
 @inline
@@ -174,36 +170,36 @@ def _count_play(rows: Rows, replay: Replay, trajectory: Trajectory) -> bool:
 
 
 @inline
-def _begin_step(tables: ReplayTables, step: int) -> None:
-    rows = tables.rows
-    replay = tables.replay
-    phase = tables.replay.phase[0]
+def _begin_step(t: Tables, step: int) -> None:
+    rows = t.rows
+    replay = t.replay
+    phase = t.replay.phase[0]
     phase.step = step
     phase.done = 0
     row = NO_ROW if step == PLAYING else rows.newest[step]
     while row != NO_ROW:
-        restart_row(tables, row)
+        restart_row(t, row)
         row = rows.row[row].previous
     if step == PLAYING:
         phase.newest = phase.newest + 1
         phase.has_doubled = False
-        copy_into(replay.policies[:, phase.newest], tables.answer.strategies)
+        copy_into(replay.policies[:, phase.newest], t.answer.strategies)
         for row in range(rows.used[ROWS]):
             replay.visits[row].then = replay.visits[row].now
     _replay(
-        tables,
+        t,
         phase.newest if step == PLAYING else 0,
         len(rows.newest) if step == PLAYING else step,
     )
 
 
 @inline
-def _replay(tables: ReplayTables, member: int, steps: int) -> None:
+def _replay(t: Tables, member: int, steps: int) -> None:
     """Play an earlier policy in the first `steps` steps."""
-    rows = tables.rows
-    row = latest_row(tables.rows, steps)
-    tables.replay.phase[0].member = member
+    rows = t.rows
+    row = latest_row(t.rows, steps)
+    t.replay.phase[0].member = member
     while row != NO_ROW:
         entries = strategies_of(rows, row)
-        copy_into(rows.policy[entries], tables.replay.policies[entries, member])
+        copy_into(rows.policy[entries], t.replay.policies[entries, member])
         row = row_before(rows, row)

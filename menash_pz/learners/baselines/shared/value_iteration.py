@@ -6,28 +6,25 @@ many players a state has very many joint actions, so there most visits back up o
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any
 
 from menash_envs.checks import Floats
-from menash_envs.compiled.decorators import generic, inline
+from menash_envs.compiled.decorators import inline
 from menash_pz.learners.baselines.shared.averaging import (
     AVERAGED,
-    Average,
     add_to_average,
     averaged,
     new_average,
 )
 from menash_pz.learners.baselines.shared.model import (
-    Model,
     ModelBased,
     as_counted_game,
-    needs_slots,
     next_moments,
     planned_mean,
     record_trajectory,
     visits_of,
 )
-from menash_pz.learners.engine.hooks import is_full, learn, start_row
+from menash_pz.learners.engine.hooks import Tables, hook
 from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
@@ -44,7 +41,6 @@ from menash_pz.learners.engine.store import MAX_INDEX, Store
 from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
-    LowerOrderBonus,
     count_visit,
     new_lower_order_bonus,
     note_td_error,
@@ -53,7 +49,6 @@ from menash_pz.learners.optimistic.output_policies import new_output
 from menash_pz.learners.optimistic.planned_policy import (
     Plan,
     pessimistic_mean,
-    pessimistic_q,
     untried_value,
 )
 from menash_pz.learners.optimistic.sides import (
@@ -64,42 +59,24 @@ from menash_pz.learners.optimistic.sides import (
     side_reward,
     step_after,
 )
-from menash_pz.learners.optimistic.sweep_schedule import Sweeps, begin_sweep, new_sweeps
+from menash_pz.learners.optimistic.sweep_schedule import begin_sweep, new_sweeps
 from menash_pz.learners.optimistic.values import (
     Output,
-    Values,
-    count_episode,
     improve_policy,
     set_q,
-    start_at_v_max,
 )
 
 CELLS_PER_VISIT = 32  # that are backed up on average, at most, in a general-sum game
 
 
-class Bonus(Protocol):
-    """A named tuple of constants, whose class chooses the `bonus`."""
-
-
-class PlanningTables(NamedTuple):
-    rows: Rows
-    values: Values
-    bonus: Bonus
-    model: Model
-    average: Average
-    lower_order: LowerOrderBonus
-    sweeps: Sweeps
-    cells_per_visit: int
-
-
-@generic
-def bonus(constants: Bonus, visits: int, v_range: float, variance: float, width: float) -> float:
+@hook
+def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:
     """`variance` is the target's, and `width` that of the next step's bounds, under the model."""
     raise NotImplementedError
 
 
-@generic
-def shrinkage(constants: Bonus, visits: int) -> float:
+@hook
+def shrinkage(t: Tables, visits: int) -> float:
     """The share of the mean of r + V(s') that an estimate keeps."""
     return 1.0
 
@@ -122,20 +99,22 @@ class Planner(ModelBased, OptimisticBaseline):
         super().__post_init__()
         self.check_numbers("c_b", "c_range", "replan")
 
-    def planning_tables(
-        self, store: Store, rows: Rows, equilibrium: str, constants: Bonus
-    ) -> PlanningTables:
+    def constants(self) -> dict[str, Any]:
+        return {"cells_per_visit": MAX_INDEX if self.setting.zero_sum else CELLS_PER_VISIT}
+
+    def played_equilibrium(self) -> str:
+        return "cce"
+
+    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, self.zero_sum_only)
-        return PlanningTables(
-            rows,
-            self.new_values(store, sides, equilibrium),
-            constants,
-            self.new_model(store, sides),
-            new_average(store, self.output_label == AVERAGED),
-            new_lower_order_bonus(store, sides, self.tuning, self.c_range),
-            new_sweeps(store, self.replan, self.episodes_between_sweeps if self.replan > 0 else 0),
-            MAX_INDEX if self.setting.zero_sum else CELLS_PER_VISIT,
-        )
+        least_wait = self.episodes_between_sweeps if self.replan > 0 else 0
+        return {
+            "values": self.new_values(store, sides, self.played_equilibrium()),
+            "model": self.new_model(store, sides),
+            "average": new_average(store, self.output_label == AVERAGED),
+            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
+            "sweeps": new_sweeps(store, self.replan, least_wait),
+        }
 
     def new_output(self, store: Store, sides: Sides, label: str) -> Output:
         return new_output(label, store, sides)
@@ -146,42 +125,45 @@ class Planner(ModelBased, OptimisticBaseline):
     def output_cells(self) -> Floats:
         return averaged(self.tables.rows, self.tables.average, super().output_cells())
 
+    @staticmethod
+    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+        rows = t.rows
+        for step in range(len(trajectory.cells)):
+            _note_visit(t, transition_at(rows, trajectory, step, layer(len(rows.newest), step)))
+        record_trajectory(rows, t.model, t.values.sides, trajectory)
+        row = begin_sweep(rows, t.sweeps, t.values.episodes[0] + 1)
+        if row == NO_ROW:
+            for step in range(len(trajectory.cells) - 1, -1, -1):
+                _back_up_visit(
+                    t, row_at(rows, trajectory.nodes[step], step), trajectory.cells[step]
+                )
+        while row != NO_ROW:
+            first, end = cells_of(rows, row)
+            _back_up(t, row, first, end)
+            row = row_before(rows, row)
 
-is_full.register(PlanningTables, needs_slots)
-
-
-@start_row.register(PlanningTables)
-def _initialise(tables: PlanningTables, row: int) -> None:
-    start_at_v_max(tables.rows, tables.values, row)
-
-
-@learn.register(PlanningTables)
-def _learn(tables: PlanningTables, trajectory: Trajectory) -> None:
-    rows = tables.rows
-    for step in range(len(trajectory.cells)):
-        _note_visit(tables, transition_at(rows, trajectory, step, layer(len(rows.newest), step)))
-    record_trajectory(rows, tables.model, tables.values.sides, trajectory)
-    row = begin_sweep(rows, tables.sweeps, tables.values.episodes[0] + 1)
-    if row == NO_ROW:
-        for step in range(len(trajectory.cells) - 1, -1, -1):
-            _back_up_visit(
-                tables, row_at(rows, trajectory.nodes[step], step), trajectory.cells[step]
-            )
-    while row != NO_ROW:
-        first, end = cells_of(rows, row)
-        _back_up(tables, row, first, end)
-        row = row_before(rows, row)
-    count_episode(rows, tables.values, trajectory)
+    @staticmethod
+    def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
+        rows = t.rows
+        model = t.model
+        sides = t.values.sides
+        visits = visits_of(rows, model, row, cell)
+        if visits == 0:
+            return untried_value(plan, sides, rows.row[row].step, player)
+        mean, variance = planned_mean(rows, model, sides, plan, row, cell, player)
+        extra = _whole_bonus(t, row, player, visits, variance, 0.0)
+        mean = shrinkage(t, visits) * mean + _prior(t, row, player, visits)
+        return pessimistic_mean(plan, mean, variance, visits, extra)
 
 
 @inline
-def _note_visit(tables: PlanningTables, transition: Transition) -> None:
-    rows = tables.rows
-    model = tables.model
-    sides = tables.values.sides
-    v = tables.values.v
+def _note_visit(t: Tables, transition: Transition) -> None:
+    rows = t.rows
+    model = t.model
+    sides = t.values.sides
+    v = t.values.v
     step, row, cell, rewards, successor = transition
-    add_to_average(rows, tables.average, row, rows.policy[rows.row[row].first_cell :], 0.0)
+    add_to_average(rows, t.average, row, rows.policy[rows.row[row].first_cell :], 0.0)
     if visits_of(rows, model, row, cell) > 0:
         for player in range(sides.pairs):
             unseen = sides.v_max[step_after(sides, step), player]
@@ -192,26 +174,26 @@ def _note_visit(tables: PlanningTables, transition: Transition) -> None:
             target = side_reward(sides, rewards, player) + discounted_next(
                 sides, v, step, successor, player
             )
-            note_td_error(tables.lower_order, step, target - mean)
-    count_visit(tables.lower_order, rows, sides, row)
+            note_td_error(t.lower_order, step, target - mean)
+    count_visit(t.lower_order, rows, sides, row)
 
 
 @inline
-def _back_up_visit(tables: PlanningTables, row: int, played: int) -> None:
-    first, end = cells_of(tables.rows, row)
-    period = 1 + (end - first - 1) // tables.cells_per_visit
-    if tables.lower_order.row[row].visits % period != 0:
+def _back_up_visit(t: Tables, row: int, played: int) -> None:
+    first, end = cells_of(t.rows, row)
+    period = 1 + (end - first - 1) // t.cells_per_visit
+    if t.lower_order.row[row].visits % period != 0:
         first += played
         end = first + 1
-    _back_up(tables, row, first, end)
+    _back_up(t, row, first, end)
 
 
 @inline
-def _back_up(tables: PlanningTables, row: int, first: int, end: int) -> None:
-    rows = tables.rows
-    values = tables.values
-    model = tables.model
-    sides = tables.values.sides
+def _back_up(t: Tables, row: int, first: int, end: int) -> None:
+    rows = t.rows
+    values = t.values
+    model = t.model
+    sides = t.values.sides
     step = rows.row[row].step
     v_max = sides.v_max[step]
     next_v_max = sides.v_max[step_after(sides, step)]
@@ -226,9 +208,9 @@ def _back_up(tables: PlanningTables, row: int, first: int, end: int) -> None:
                     rows, model, sides.discount, row, cell, values.v, (upper, lower), unseen
                 )
                 variance += reward.variance
-                extra = _whole_bonus(tables, row, upper, visits, variance, high + low)
-                kept = shrinkage(tables.bonus, visits)
-                prior = _prior(tables, row, upper, visits)
+                extra = _whole_bonus(t, row, upper, visits, variance, high + low)
+                kept = shrinkage(t, visits)
+                prior = _prior(t, row, upper, visits)
                 high = kept * (high + reward.average) + prior
                 low = kept * (low - reward.average) - prior
                 set_q(rows, values, row, cell, upper, min(high + extra, v_max[upper]))
@@ -237,30 +219,16 @@ def _back_up(tables: PlanningTables, row: int, first: int, end: int) -> None:
 
 
 @inline
-def _prior(tables: PlanningTables, row: int, side: int, visits: int) -> float:
+def _prior(t: Tables, row: int, side: int, visits: int) -> float:
     """What shrinkage puts in the place of the mean."""
-    zero = nearest_zero(tables.values.sides, tables.rows.row[row].step, side)
-    return float((1 - shrinkage(tables.bonus, visits)) * zero)
+    zero = nearest_zero(t.values.sides, t.rows.row[row].step, side)
+    return float((1 - shrinkage(t, visits)) * zero)
 
 
 @inline
 def _whole_bonus(
-    tables: PlanningTables, row: int, side: int, visits: int, variance: float, width: float
+    t: Tables, row: int, side: int, visits: int, variance: float, width: float
 ) -> float:
-    v_range = tables.values.sides.v_range[tables.rows.row[row].step, side]
-    extra = tables.lower_order.row[row].weight * v_range / visits
-    return float(bonus(tables.bonus, visits, v_range, variance, width) + extra)
-
-
-@pessimistic_q.register(PlanningTables)
-def _pessimistic_q(tables: PlanningTables, plan: Plan, row: int, cell: int, player: int) -> float:
-    rows = tables.rows
-    model = tables.model
-    sides = tables.values.sides
-    visits = visits_of(rows, model, row, cell)
-    if visits == 0:
-        return untried_value(plan, sides, rows.row[row].step, player)
-    mean, variance = planned_mean(rows, model, sides, plan, row, cell, player)
-    extra = _whole_bonus(tables, row, player, visits, variance, 0.0)
-    mean = shrinkage(tables.bonus, visits) * mean + _prior(tables, row, player, visits)
-    return pessimistic_mean(plan, mean, variance, visits, extra)
+    v_range = t.values.sides.v_range[t.rows.row[row].step, side]
+    extra = t.lower_order.row[row].weight * v_range / visits
+    return float(paper_bonus(t, visits, v_range, variance, width) + extra)

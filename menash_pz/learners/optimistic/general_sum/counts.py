@@ -19,7 +19,7 @@ from menash_pz.learners.engine.rows import CUT, LOOKAHEAD, Rows, Trajectory, pla
 from menash_pz.learners.engine.store import NODE_CELLS, NODES, Record, Store, Table, record
 from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame, sorted_successors
 from menash_pz.learners.optimistic.sides import side_reward
-from menash_pz.learners.optimistic.values import Values, after_episode
+from menash_pz.learners.optimistic.values import Values, note_episode
 
 ENTRIES_PER_CELL = 12
 MOST_ENTRIES = 64  # of any one cell, whose list is searched at each visit
@@ -46,7 +46,7 @@ def new_counts(store: Store, players: int) -> Counts:
     )
 
 
-@after_episode.register(Counts)
+@note_episode.register(Counts)
 def _count(counts: Counts, rows: Rows, values: Values, trajectory: Trajectory) -> None:
     for step in range(len(trajectory.cells)):
         coming = played_node_cell(

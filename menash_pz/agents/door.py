@@ -1,0 +1,141 @@
+"""Takes the agents that a user gives, in any form, and checks them and resolves their names."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from menash_envs.checks import InputError, one_of
+from menash_envs.foreign.adapter import Adapter
+from menash_envs.foreign.from_pettingzoo import from_pettingzoo
+from menash_envs.model.clock import Clock
+from menash_envs.model.game import MarkovGame
+from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
+from menash_pz.evaluation.exact import response_to
+from menash_pz.evaluation.fit import model_of
+from menash_pz.evaluation.lineup import Lineup
+from menash_pz.policy.policy import Policy
+from menash_pz.policy.stable_baselines import as_agent
+from menash_pz.solving.solve import solve_places
+
+Agent = Policy | Callable[..., ArrayLike] | str
+Playable = Agent | Sequence[Agent] | Mapping[str, Agent]
+Solver = Callable[[MarkovGame], Policy]
+
+NAMED_AGENTS = ("uniform", "best-response", "equilibrium")
+
+
+def seat_list(names: Sequence[Any], given: Any) -> list[Any]:
+    """One checked entry a seat, from a single agent, a list, or a dict by the seats' names."""
+    if isinstance(given, Mapping):
+        seats = [given[name] for name in names if name in given]
+    else:
+        seats = list(given) if isinstance(given, list | tuple) else [given] * len(names)
+    if len(seats) != len(names):
+        raise InputError(f"Give one agent for each seat: {', '.join(map(str, names))}.")
+    return [_checked(as_agent(agent)) for agent in seats]
+
+
+def _checked(agent: Any) -> Any:
+    if isinstance(agent, str):
+        return one_of("agent", agent, NAMED_AGENTS)
+    if isinstance(agent, Policy) or callable(agent):
+        return agent
+    raise InputError(
+        f"An agent must be a Policy, a callable or one of {', '.join(NAMED_AGENTS)}; not {agent!r}."
+    )
+
+
+def refuse_best_response(seats: Sequence[Any], reason: str) -> None:
+    if "best-response" in _names(seats):
+        raise InputError(f"A best response needs fixed agents to answer, and {reason}.")
+
+
+def with_names_resolved(
+    adapter: Adapter, seats: list[Any], horizon: float | None = None, discount: float | None = None
+) -> list[Any]:
+    """For play in the adapter's environment. One with no model is listed, if a name needs that."""
+    if not {"best-response", "equilibrium"} & set(_names(seats)):
+        return seats
+    game = adapter.env
+    if adapter.model is None:
+        longest, trained_discount = trained_time(seats)
+        horizon = horizon or longest
+        discount = trained_discount if discount is None else discount
+        game = from_pettingzoo(adapter.given_env, horizon, discount, adapter.state_fn)
+    return _resolved(game, seats, equilibrium_solver(None))
+
+
+def lineup_in(game: Any, given: Playable, solver: Solver | None = None) -> Lineup:
+    """For exact figures. `solver` gives the policy that "equilibrium" stands for."""
+    names = game.agents if isinstance(game, MarkovGame) else Adapter(game).agents
+    seats = seat_list(names, given)
+    modelled = listed_for(game, seats)
+    return Lineup(modelled, _resolved(modelled, seats, solver or equilibrium_solver(None)))
+
+
+def equilibrium_solver(equilibrium: str | None) -> Solver:
+    def policy_of(game: MarkovGame) -> Policy:
+        return solve_places(game, game.reachable, equilibrium, None).policy
+
+    return policy_of
+
+
+def _resolved(game: MarkovGame | MarkovGameEnv, seats: list[Any], solver: Solver) -> list[Any]:
+    names = _names(seats)
+    if names.count("best-response") > 1:
+        raise InputError("Two best responses cannot answer each other; use 'equilibrium' for one.")
+    seats = list(seats)
+    if "equilibrium" in names:
+        policy = solver(model_of(game))
+        seats = [policy if name == "equilibrium" else agent for name, agent in zip(names, seats)]
+    if "best-response" in names:
+        player = names.index("best-response")
+        seats[player] = "uniform"
+        seats[player] = response_to(Lineup(game, seats), player).policy
+    return seats
+
+
+def _names(seats: Sequence[Any]) -> list[str | None]:
+    return [agent if isinstance(agent, str) else None for agent in seats]
+
+
+def listed_for(game: Any, seats: Sequence[Any]) -> MarkovGame | MarkovGameEnv:
+    """A game or its environment as it is. Any other environment is listed first.
+
+    That is for the horizon and the discount that the policies in these seats were made for.
+    """
+    if isinstance(game, MarkovGame):
+        return game
+    adapter = Adapter(game)
+    if adapter.model is not None:
+        plain: MarkovGameEnv = adapter.env
+        return plain
+    policies = [agent for agent in seats if isinstance(agent, Policy)]
+    if any(policy.state_source == "state_fn" for policy in policies):
+        raise InputError(
+            "The policy reads states with a state_fn. Give from_pettingzoo(env, state_fn=...) in "
+            "place of the environment."
+        )
+    horizon, discount = trained_time(policies)
+    if horizon is not None and horizon < (adapter.declared_length() or 0):
+        warnings.warn(
+            f"The policy has a horizon of {horizon}, so only so many of the environment's "
+            f"{adapter.declared_length()} steps are judged.",
+            stacklevel=4,
+        )
+    return from_pettingzoo(game, horizon, discount)
+
+
+def trained_time(agents: Sequence[Any]) -> tuple[Any, float]:
+    """The horizon and the discount that the policies among these agents were made for.
+
+    That is the longest of their horizons, or else None, and the first one's discount.
+    """
+    policies = [agent for agent in agents if isinstance(agent, Policy)]
+    if not policies:
+        return None, 1.0
+    longest = max(policy.horizon or 0 for policy in policies)
+    clock = Clock(longest or None, policies[0].discount)
+    return clock.given_horizon, clock.discount
