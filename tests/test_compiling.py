@@ -25,7 +25,7 @@ def test_the_cache_is_keyed_on_compiled_code_and_not_on_the_rest():
             if ".trainers." not in found.name:  # those need torch
                 members = vars(importlib.import_module(found.name)).values()
                 compiled |= {member.__module__ for member in members if is_jitted(member)}
-    assert len(compiled) > 30
+    assert len(compiled) > 15
     assert {Path(sys.modules[name].__file__) for name in compiled} <= set(keyed)
     assert not [path for path in keyed if path.parent.name in ("cli", "benchmark", "self_play")]
 

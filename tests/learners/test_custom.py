@@ -74,8 +74,8 @@ def test_they_learn():
     assert share_of_uniform(game, SelfPlay(game, MyMinimaxQ(), seed=0).train(30_000).policy) < 0.05
     assert SelfPlay(make_game("prisoners_dilemma"), OnlineQ(), seed=0).train(500).gap < 0.01
     policy = SelfPlay(Duel(), MyMinimaxQ(epsilon=1), horizon=2, seed=0).train(200).policy
-    seen, infos = Duel().reset()
-    assert policy.distribution(7, 0, seen, infos) == pytest.approx([2 / 7, 5 / 7, 0], abs=0.01)
+    seen, _ = Duel().reset()
+    assert policy.distribution(7, 0, seen) == pytest.approx([2 / 7, 5 / 7, 0], abs=0.01)
 
 
 @pytest.mark.slow
