@@ -63,7 +63,7 @@ $(NEWEST)/python:
 .venv-lowest/installed: pyproject.toml | $(LOWEST)/python
 	grep -oE '"[a-z-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -vE 'hatchling|torchrl|baselines|sb3' \
 		| sed -E 's/"//g; s/\[.*\]//; s/>=/==/' > .venv-lowest/lowest.txt
-	$(LOWEST)/python -m pip install -q --no-compile -c .venv-lowest/lowest.txt -e ".[dev]"
+	$(LOWEST)/python -m pip install -q --no-compile -c .venv-lowest/lowest.txt -e ".[test]"
 	touch $@
 
 .venv-newest/installed: pyproject.toml | $(NEWEST)/python

@@ -212,7 +212,7 @@ class CompiledLearner(TabularLearner):
             yield
         except InputError:
             raise
-        except NumbaError as error:
+        except (NumbaError, NotImplementedError) as error:  # numba raises both when it compiles
             raise compiling_error(error, self._code, self._tables_class._fields) from None
         except (IndexError, ValueError) as error:
             if not self.checks_indices or not _arose_in_compiled_code(error):
