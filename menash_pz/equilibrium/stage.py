@@ -58,6 +58,21 @@ def best_response(stage: Stage, player: int, values: Floats) -> float:
 
 
 @inline
+def conceded(stage: Stage, player: int, strategy: Floats) -> float:
+    """With two players, what the other one gets by its best reply to the player's `strategy`."""
+    count, stride = axis(stage.counts, player)
+    replies, reply_stride = axis(stage.counts, 1 - player)
+    best = -np.inf
+    for reply in range(replies):
+        value = 0.0
+        for action in range(count):
+            cell = action * stride + reply * reply_stride
+            value += strategy[action] * stage.payoffs[cell, 1 - player]
+        best = max(best, value)
+    return best
+
+
+@inline
 def best_swap(stage: Stage, player: int) -> float:
     """The most that `player` gets by hearing its recommendation and then playing another."""
     count, stride = axis(stage.counts, player)

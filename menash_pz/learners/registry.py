@@ -69,6 +69,8 @@ def checked_class(found: Any, kinds: tuple[type, ...] = (Learner,)) -> Any:
 def make_learner(name: str, options: dict[str, Any]) -> Learner:
     chosen = learner_class(name)
     check_options(name, chosen, options)
+    if options.get("exploration") == "strategic":
+        options = getattr(chosen, "strategic_defaults", {}) | options
     return chosen(**options)
 
 

@@ -44,7 +44,8 @@ class Recorder:
         self.curve: list[CurvePoint] = []
         self.seconds = 0.0
         self._history: PathLike | None = None
-        self._aim = "nash" if driver.setting.zero_sum else getattr(learner, "equilibrium", "cce")
+        asked_for = getattr(learner, "equilibrium", None) or "cce"
+        self._aim = "nash" if driver.setting.zero_sum else asked_for
         self.equilibrium = str(self._aim)
         self.has_costly_bounds = driver.has_costly_bounds
 

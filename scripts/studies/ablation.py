@@ -12,8 +12,10 @@ from study_tables import header, percent, row
 from menash_envs import make_game
 from menash_pz import SelfPlay, exploitability
 from menash_pz.custom import per_joint_action
+from menash_pz.learners.me_nash.calibration import PRACTICAL
 from menash_pz.learners.me_nash.learners import MENashQL
 from menash_pz.learners.me_nash.practical import Practical
+from menash_pz.learners.optimistic.exploration import OWN_BOUNDS
 from menash_pz.learners.optimistic.values import improve_policy
 
 SEEDS = range(21, 26)
@@ -51,17 +53,19 @@ class WithLine13(Practical):
 
 def recalibrated(**constants):
     learner = MENashQL()
-    learner.zero_sum_calibration = learner.zero_sum_calibration.with_constants(**constants)
+    learner.calibrations = {OWN_BOUNDS: PRACTICAL[OWN_BOUNDS].with_constants(**constants)}
     return learner
 
 
 VARIANTS = {
     "`practical`": MENashQL,
+    "no own bounds": lambda: MENashQL(own_bounds=False),
+    "with strategic exploration": lambda: MENashQL(exploration="strategic"),
     "no reference-advantage": lambda: recalibrated(reference=False),
     "no early settlement": lambda: recalibrated(settlement=-np.inf),
     "with the test of line 13": WithLine13,
     "with a running minimum of Q": WithRunningMinimum,
-    "the last policy, not the planned one": lambda: MENashQL(returns="last"),
+    "no own bounds, and the last policy": lambda: MENashQL(returns="last"),
     "no sharing of steps": lambda: MENashQL(share_steps=False),
     "no TD term in the bonus": lambda: recalibrated(c_td=0.0),
     "no growth with N": lambda: recalibrated(c_sqrt_n=0.0),

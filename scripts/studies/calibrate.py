@@ -22,15 +22,21 @@ from study_games import board_game, coin_rewards, fixed, long_game, seeded, spar
 from menash_envs import make_game
 from menash_pz import SelfPlay, exploitability
 from menash_pz.benchmark.trainer import Trainer, run_trainer
-from menash_pz.learners.me_nash import calibration
+from menash_pz.learners import registry
+from menash_pz.learners.me_nash.calibration import GENERAL_SUM, PRACTICAL, RECALL
+from menash_pz.learners.optimistic.exploration import OWN_BOUNDS, OWN_PLAY
 from menash_pz.learners.registry import TRAINERS, learner_class
 from menash_pz.naming.imports import import_object
 
+STRATEGIC = {"exploration": "strategic"}
+# Each search of a preset: its table of calibrations, the entry, and the options that select it.
 CALIBRATIONS = {
-    "practical": calibration.PRACTICAL,
-    "recall": calibration.RECALL,
-    "practical-general-sum": calibration.PRACTICAL_GENERAL_SUM,
-    "recall-general-sum": calibration.RECALL_GENERAL_SUM,
+    "practical": (PRACTICAL, OWN_BOUNDS, {"preset": "practical"}),
+    "practical-strategic": (PRACTICAL, OWN_PLAY, {"preset": "practical"} | STRATEGIC),
+    "practical-general-sum": (PRACTICAL, GENERAL_SUM, {"preset": "practical"}),
+    "recall": (RECALL, OWN_PLAY, {"preset": "recall"} | STRATEGIC),
+    "recall-cce": (RECALL, OWN_BOUNDS, {"preset": "recall", "exploration": "cce"}),
+    "recall-general-sum": (RECALL, GENERAL_SUM, {"preset": "recall"}),
 }
 TRIALS = 40
 BASES = (100, 200, 300)  # the suite is played once with each
@@ -138,6 +144,7 @@ SEARCHES = {
         "c_bernstein": (1.4, NOISE[1]),
         "c_const": ladder(0.096, 4, 3),
         "c_td": ladder(20.0, 3, 3),
+        "pessimism": (0.7, [0.15, 0.3, 0.45, 0.7, 1.0]),
         "c_sqrt_n": ladder(0.001, 1, 2),
         "settlement": ladder(0.025, 1, 2),
         "lag": (8.0, LAG[1]),
@@ -228,24 +235,40 @@ OPTIMISTIC = (
     *("min-gap-q", "omni-vi", "nash-ucrl"),
 )
 
+SEARCHES["practical-strategic"] = SEARCHES["practical"]
+SEARCHES["recall-cce"] = SEARCHES["recall"]
+for baseline in OPTIMISTIC:  # strategic exploration allows only the planned policy
+    SEARCHES[f"{baseline}-strategic"] = {
+        constant: values for constant, values in SEARCHES[baseline].items() if constant != "returns"
+    }
+
 
 def make_learner(name, constants, game=None):
     if name in TRAINERS:
         return import_object(TRAINERS[name][0])(**constants)
-    if name not in CALIBRATIONS:
-        return learner_class(name)(**constants)
-    kind = learner_class("me-nash-ql" if game.is_zero_sum else "multi-me-nash-ql")
-    learner = kind(preset=name.removesuffix("-general-sum"))
-    chosen = CALIBRATIONS[name].with_constants(**constants)
-    learner.zero_sum_calibration = learner.general_sum_calibration = chosen
-    return learner
+    if name in CALIBRATIONS:
+        table, entry, options = CALIBRATIONS[name]
+        kind = learner_class("me-nash-ql" if game.is_zero_sum else "multi-me-nash-ql")
+        learner = kind(**options)
+        learner.calibrations = {entry: table[entry].with_constants(**constants)}
+        return learner
+    if name.endswith("-strategic"):
+        return registry.make_learner(name.removesuffix("-strategic"), STRATEGIC | constants)
+    return registry.make_learner(name, constants)
 
 
 def shipped(name):
-    is_preset = name in CALIBRATIONS
-    defaults = CALIBRATIONS[name].constants() if is_preset else make_learner(name, {}).options()
-    searched = SEARCHES[name] | (SHARED if name in OPTIMISTIC else {})
+    if name in CALIBRATIONS:
+        table, entry, _ = CALIBRATIONS[name]
+        defaults = table[entry].constants()
+    else:
+        defaults = make_learner(name, {}).options()
+    searched = SEARCHES[name] | (SHARED if has_two_rounds(name) else {})
     return {constant: defaults[constant] for constant in searched}
+
+
+def has_two_rounds(name):
+    return name.removesuffix("-strategic") in OPTIMISTIC
 
 
 def gaps(learner, game, seed, totals):
@@ -284,6 +307,8 @@ def games_of(name):
     suites = [zero_sum_suite]
     if name.endswith("-general-sum"):
         suites = [general_sum_suite]
+    elif name.endswith("-strategic"):
+        name = name.removesuffix("-strategic")
     elif name not in (*CALIBRATIONS, "friend-or-foe-q"):  # foes belong in zero-sum games
         suites += [] if learner_class(name).zero_sum_only else [general_sum_suite]
     entries = (entry for base in BASES for suite in suites for entry in suite(base))
@@ -295,14 +320,13 @@ def games_of(name):
 
 def search(name, from_defaults):
     games = [(game, episodes, uniform_gap(game)) for game, episodes in games_of(name)]
-    has_two_rounds = name in OPTIMISTIC
-    best = starts_of(SEARCHES[name]) | starts_of(SHARED if has_two_rounds else {})
+    best = starts_of(SEARCHES[name]) | starts_of(SHARED if has_two_rounds(name) else {})
     if from_defaults:
         best = shipped(name)
     elif name in GRIDS:
         best = best_of_grid(name, best, games)
     best = descend(name, best, SEARCHES[name], games)
-    return descend(name, best, SHARED, games) if has_two_rounds else best
+    return descend(name, best, SHARED, games) if has_two_rounds(name) else best
 
 
 def starts_of(searched):

@@ -80,7 +80,7 @@ class MinGapQ(OptimisticBaseline):
     def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
         return {
-            "values": self.new_values(store, sides, "cce"),
+            "values": self.new_values(store, sides),
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
         }
 

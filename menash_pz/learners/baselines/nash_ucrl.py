@@ -85,7 +85,7 @@ class NashUCRL(OptimisticBaseline):
         sides = make_sides(self.setting, True)
         states = self.setting.num_states or 0
         return {
-            "values": self.new_values(store, sides, "cce"),
+            "values": self.new_values(store, sides),
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
             # By cell, side and regression: the inverse of the Gram matrix, and the weights.
             "inverses": store.array("inverses", CELLS, 2, 2, states, states),

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple, Self
 
+from menash_pz.learners.optimistic.exploration import MEANS, OWN_BOUNDS, OWN_PLAY
 from menash_pz.learners.optimistic.tuning import Tuning
+
+GENERAL_SUM = "general-sum"
 
 
 class Calibration(NamedTuple):
@@ -24,18 +27,30 @@ class Calibration(NamedTuple):
         return self._replace(**constants, tuning=self.tuning._replace(**shared))
 
 
-PRACTICAL = Calibration(
+_PRACTICAL = Calibration(
     c_bernstein=1.4,
     lag=16.0,
     settlement=0.1,
     tuning=Tuning(c_sqrt_n=0.001, c_td=40.0, pessimism=0.7, resolve_threshold=0.035),
 )
-RECALL = Calibration(
+_RECALL = Calibration(
     c_bernstein=1.4,
     lag=8.0,
     settlement=0.025,
     tuning=Tuning(c_const=0.048, c_sqrt_n=0.001, c_td=20.0),
 )
-# A plan needs to know the moves beside the equilibrium too, so general-sum games explore more.
-PRACTICAL_GENERAL_SUM = PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008)
-RECALL_GENERAL_SUM = RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002)
+
+# For each rule in zero-sum games, and for general-sum games. There a plan needs to know the moves
+# beside the equilibrium too, so they explore more.
+PRACTICAL = {
+    MEANS: _PRACTICAL,
+    OWN_BOUNDS: _PRACTICAL.with_constants(),
+    OWN_PLAY: _PRACTICAL.with_constants(pessimism=1.0),
+    GENERAL_SUM: _PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008),
+}
+RECALL = {
+    MEANS: _RECALL,
+    OWN_BOUNDS: _RECALL.with_constants(),
+    OWN_PLAY: _RECALL.with_constants(pessimism=1.0),
+    GENERAL_SUM: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002),
+}

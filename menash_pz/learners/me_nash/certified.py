@@ -12,7 +12,7 @@ import numpy as np
 from menash_envs.checks import Floats, InputError
 from menash_envs.compiled.decorators import inline
 from menash_pz.custom import per_joint_action
-from menash_pz.equilibrium.stage import best_response, copy_into, set_marginals
+from menash_pz.equilibrium.stage import conceded, copy_into, set_marginals
 from menash_pz.learners.engine.hooks import Tables, learn_forwards
 from menash_pz.learners.engine.rows import (
     Rows,
@@ -36,6 +36,7 @@ from menash_pz.learners.optimistic.values import (
     Values,
     improve_policy,
     set_q,
+    set_strategies,
     start_at_v_max,
 )
 from menash_pz.learners.protocol import Bounds
@@ -85,7 +86,7 @@ class Certified(Preset):
         shares = log(2 * self.setting.num_joint_actions / self.delta)
         return {
             # The certificate keeps its own marginals, so nothing else need be kept for the output.
-            "values": self.new_values(store, sides, self.equilibrium, output_label="last"),
+            "values": self.new_values(store, sides, output_label="last"),
             "confidence": Confidence(self.c_b, shares),
             "certificate": certificate,
         }
@@ -185,13 +186,13 @@ def _bonus(cell: Record, tilt: float, level: float, shares: float) -> float:
 
 @inline
 def _tighten(rows: Rows, values: Values, certificate: Certificate, row: int) -> None:
-    """Lower V(s) to the best response to pi(s), and keep the marginal that achieved it."""
+    """Lower V(s) to the best response to the opponent's strategy, and keep that strategy."""
     stage = stage_of(rows, values.q, rows.policy, row)
-    scratch = values.solver.strategies
     for side in range(2):
-        best = best_response(stage, side, scratch)
+        set_strategies(values.rule, rows, values, row, side)
+        first, end = actions_of(rows, row, 1 - side)
+        strategy = values.solver.strategies[first - rows.row[row].first_action :]
+        best = conceded(stage, 1 - side, strategy)
         if best < certificate.v[row, side]:
             certificate.v[row, side] = best
-            set_marginals(stage.counts, stage.policy, scratch)
-            first, end = actions_of(rows, row, 1 - side)
-            copy_into(certificate.kept[first:end], scratch[first - rows.row[row].first_action :])
+            copy_into(certificate.kept[first:end], strategy)

@@ -23,6 +23,7 @@ from menash_pz.learners.me_nash.reference import (
     update_moments,
     update_references,
 )
+from menash_pz.learners.optimistic.exploration import MEANS
 from menash_pz.learners.optimistic.sides import discounted_next, side_reward, unit_interval_sides
 from menash_pz.learners.optimistic.values import solve_row
 
@@ -47,6 +48,7 @@ class Constants(NamedTuple):
 
 
 class Paper(Preset):
+    default_rule = MEANS
     default_output = "last"
     follows_theory = True
 
@@ -57,7 +59,7 @@ class Paper(Preset):
         steps = self.budget * setting.horizon  # T
         log = math.log(states * setting.num_joint_actions * steps / self.delta)
         return {
-            "values": self.new_values(store, sides, self.equilibrium, selects=False),
+            "values": self.new_values(store, sides, selects=False),
             "constants": Constants(setting.horizon, self.c_b, log),
             "references": new_references(store, sides),
             "cells": store.array("cells", CELLS, 2 * sides.pairs, dtype=CELL),

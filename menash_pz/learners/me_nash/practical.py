@@ -71,7 +71,7 @@ class Calibrated(Preset):
             reference=calibration.reference,
         )
         return {
-            "values": self.new_values(store, sides, self.equilibrium),
+            "values": self.new_values(store, sides),
             "constants": constants,
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_b * confidence),
             "references": new_references(store, sides),

@@ -27,7 +27,7 @@ from menash_pz.learners.engine.rows import (
 )
 from menash_pz.learners.engine.store import CELLS, ROWS, SPARE_CELLS, Store, Table
 from menash_pz.learners.me_nash import practical
-from menash_pz.learners.me_nash.calibration import RECALL, RECALL_GENERAL_SUM
+from menash_pz.learners.me_nash.calibration import RECALL
 from menash_pz.learners.me_nash.reference import (
     start_with_references,
     update_references,
@@ -42,6 +42,7 @@ from menash_pz.learners.me_nash.successors import (
     prefetch_slots,
     slot_indices,
 )
+from menash_pz.learners.optimistic.exploration import OWN_PLAY
 from menash_pz.learners.optimistic.lower_order_bonus import (
     note_td_error,
     update_weight,
@@ -67,8 +68,8 @@ SWEEP_GROWTH = 0.25  # of the episodes, between sweeps over all rows
 
 
 class Recall(practical.Calibrated):
-    zero_sum_calibration = RECALL
-    general_sum_calibration = RECALL_GENERAL_SUM
+    default_rule = OWN_PLAY
+    calibrations = RECALL
     # A row gets spare cells for its running means only when it first needs them. Until then: -1.
     arrays = {"first_spare": per_state(dtype=np.int32)}
 

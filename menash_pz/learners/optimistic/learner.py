@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from menash_envs.checks import Floats, one_of
 from menash_envs.storage import Arrays
@@ -13,6 +13,12 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import Trajectory
 from menash_pz.learners.engine.store import Store, Table
 from menash_pz.learners.optimistic import values as optimism
+from menash_pz.learners.optimistic.exploration import (
+    MEANS,
+    OWN_PLAY,
+    check_exploration,
+    general_sum_refusal,
+)
 from menash_pz.learners.optimistic.general_sum import local_search  # noqa: F401
 from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
 from menash_pz.learners.optimistic.general_sum.counts import (
@@ -28,9 +34,10 @@ from menash_pz.learners.optimistic.output_policies import (
     output_bounds,
     output_policy,
 )
+from menash_pz.learners.optimistic.own_bounds import new_own_bounds
 from menash_pz.learners.optimistic.sides import Sides, player_values
 from menash_pz.learners.optimistic.tuning import DEFAULTS, Tuning
-from menash_pz.learners.optimistic.values import Output, Values
+from menash_pz.learners.optimistic.values import Means, Output, Rule, Values
 from menash_pz.learners.protocol import Bounds, Setting
 
 STEPS_PER_CELL = 4
@@ -40,14 +47,24 @@ STEPS_PER_CELL = 4
 class OptimisticLearner(BuiltInLearner):
     """A learner whose tables have `values`. A subclass sets `output_label`."""
 
+    rule = ""  # see `rule_for`; it is set once the game is known
+
     @property
     @abstractmethod
     def tuning(self) -> Tuning: ...
+
+    @abstractmethod
+    def rule_for(self, setting: Setting) -> str:
+        """One of the rules of `exploration`. It refuses options that the game rules out."""
+
+    def played_equilibrium(self) -> str:
+        return "cce"
 
     def check_returns(self, returns: str | None, *others: str) -> None:
         self.output_label = one_of("value of returns", returns, (*OUTPUTS, *others))
 
     def start(self, setting: Setting) -> None:
+        self.rule = self.rule_for(setting)
         if self.output_label == "kept" and not setting.zero_sum:
             self.output_label = "last"
         self._last_plan: tuple[int, int, Planned] | None = None  # after so many episodes and rows
@@ -72,21 +89,23 @@ class OptimisticLearner(BuiltInLearner):
         return self.output_label == "planned" and not self.setting.zero_sum
 
     def new_values(
-        self,
-        store: Store,
-        sides: Sides,
-        equilibrium: str,
-        selects: bool = True,
-        output_label: str | None = None,
+        self, store: Store, sides: Sides, selects: bool = True, output_label: str | None = None
     ) -> Values:
         """A general-sum learner that `selects` prefers the equilibrium of the highest welfare."""
+        equilibrium = self.played_equilibrium()
         select = None
         if selects and not self.setting.zero_sum and equilibrium != "nash":
             select = "welfare"
         units = 1 / sides.scale[: sides.pairs]
         solver = make_solver(equilibrium, self.largest_stage, select, units)
         output = self.new_output(store, sides, output_label or self.output_label)
-        return optimism.new_values(store, sides, solver, self.tuning, output)
+        rule = self.new_rule(store, sides)
+        return optimism.new_values(store, sides, rule, solver, self.tuning, output)
+
+    def new_rule(self, store: Store, sides: Sides) -> Rule:
+        if self.rule == MEANS:
+            return Means()
+        return new_own_bounds(store, sides, self.largest_stage, self.rule == OWN_PLAY)
 
     def new_output(self, store: Store, sides: Sides, label: str) -> Output:
         if self.plans_general_sum:
@@ -103,7 +122,7 @@ class OptimisticLearner(BuiltInLearner):
         values = self.tables.values
         now = int(values.episodes[0]), self.num_rows
         if self._last_plan is None or self._last_plan[:2] != now:
-            equilibrium = self.options()["equilibrium"]
+            equilibrium = self.played_equilibrium()
             game = self.counted_game()
             planned = plan_policy(rows, values, game, equilibrium, self.largest_stage, self.tuning)
             self._last_plan = *now, planned
@@ -151,11 +170,17 @@ class OptimisticBaseline(OptimisticLearner):
         pessimism: the share of the bonus that the output policy takes off its estimates.
         resolve_threshold: a state's policy is solved again once a deviation gains this share of
             the width of its bounds.
+        exploration: "cce" plays an equilibrium of the optimistic values, as in the method's paper.
+            In a zero-sum game, "strategic" has each player play its own maximin strategy instead.
     """
 
     c_td: float = field(default=DEFAULTS.c_td, kw_only=True)
     pessimism: float = field(default=DEFAULTS.pessimism, kw_only=True)
     resolve_threshold: float = field(default=DEFAULTS.resolve_threshold, kw_only=True)
+    exploration: str = field(default="cce", kw_only=True)
+
+    # The defaults that differ with strategic exploration, which has a search of its own.
+    strategic_defaults: ClassVar[dict[str, Any]] = {}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -166,3 +191,14 @@ class OptimisticBaseline(OptimisticLearner):
         return Tuning(
             c_td=self.c_td, pessimism=self.pessimism, resolve_threshold=self.resolve_threshold
         )
+
+    def check_returns(self, returns: str | None, *others: str) -> None:
+        super().check_returns(returns, *others)
+        check_exploration(self.exploration, self.options().get("equilibrium"), self.output_label)
+
+    def rule_for(self, setting: Setting) -> str:
+        if self.exploration == "cce":
+            return MEANS
+        if not setting.zero_sum:
+            raise general_sum_refusal('exploration="strategic"')
+        return OWN_PLAY

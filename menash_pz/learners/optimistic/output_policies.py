@@ -14,7 +14,7 @@ import numpy as np
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel_for
 from menash_pz.equilibrium.solver import Solver
-from menash_pz.equilibrium.stage import Stage, axis, copy_into, set_marginals
+from menash_pz.equilibrium.stage import Stage, conceded, copy_into, set_marginals
 from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
@@ -145,21 +145,5 @@ def _keep_safer(stage: Stage, solver: Solver, kept: Floats) -> None:
         end = first + stage.counts[player]
         old = kept[first:end]
         new = solver.strategies[first:end]
-        if max(old) == 0 or _conceded(stage, player, new) <= _conceded(stage, player, old):
+        if max(old) == 0 or conceded(stage, player, new) <= conceded(stage, player, old):
             copy_into(old, new)
-
-
-@inline
-def _conceded(stage: Stage, player: int, strategy: Floats) -> float:
-    """The opponent's optimistic value of its best reply to `strategy`."""
-    count, stride = axis(stage.counts, player)
-    replies, reply_stride = axis(stage.counts, 1 - player)
-    best = -np.inf
-    for reply in range(replies):
-        value = 0.0
-        for action in range(count):
-            value += (
-                strategy[action] * stage.payoffs[action * stride + reply * reply_stride, 1 - player]
-            )
-        best = max(best, value)
-    return best

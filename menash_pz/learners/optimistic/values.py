@@ -1,4 +1,7 @@
-"""Optimistic Q and V for every side, and the equilibrium of them that is played."""
+"""Optimistic Q and V for every side, and the equilibrium of them that is played.
+
+As in the paper, V(s) is the mean of Q(s) under that equilibrium. `own_bounds` has the other rule.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -7,7 +10,7 @@ import numpy as np
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import generic, inline
 from menash_pz.equilibrium.solver import Solver, best_deviation, solve_stage_game, welfare_loss
-from menash_pz.equilibrium.stage import expected
+from menash_pz.equilibrium.stage import expected, set_marginals
 from menash_pz.learners.engine.rows import Rows, Trajectory, cells_of, row_at, stage_of
 from menash_pz.learners.engine.store import CELLS, ROWS, Store, Table, record
 from menash_pz.learners.engine.support import Unlisted
@@ -26,32 +29,74 @@ class Output(Protocol):
     """What must be kept during training, for the policy that is returned; see `output_policies`."""
 
 
+class Rule(Protocol):
+    """How V(s) follows from Q(s)."""
+
+    @property
+    def is_strategic(self) -> bool:
+        """Whether the rule chooses pi(s) too, in place of an equilibrium."""
+
+
+class Means(NamedTuple):
+    is_strategic: bool = False
+
+
 class Values(NamedTuple):
     sides: Sides
+    rule: Rule
     solver: Solver
     resolve_threshold: float
     resolve_delay: float
     output: Output
     q: Floats  # (cells, sides)
     v: Floats  # (rows, sides)
+    means: Floats  # (rows, sides) of Q(s) under pi(s); with the rule `Means`, the very array `v`
     status: Table  # (rows,) of STATUS
     episodes: Ints  # (1,)
 
 
 def new_values(
-    store: Store, sides: Sides, solver: Solver, tuning: Tuning, output: Output
+    store: Store, sides: Sides, rule: Rule, solver: Solver, tuning: Tuning, output: Output
 ) -> Values:
+    v = store.array("values.v", ROWS, 2 * sides.pairs)
+    means = v if isinstance(rule, Means) else store.array("values.means", ROWS, 2 * sides.pairs)
     return Values(
         sides,
+        rule,
         solver,
         tuning.resolve_threshold,
         tuning.resolve_delay,
         output,
         store.array("values.q", CELLS, 2 * sides.pairs),
-        store.array("values.v", ROWS, 2 * sides.pairs),
+        v,
+        means,
         store.array("values.status", ROWS, dtype=STATUS),
         store.fixed("values.episodes", np.zeros(1, np.int64)),
     )
+
+
+@generic
+def start_rule(rule: Rule, rows: Rows, row: int) -> None:
+    """Set up what the rule keeps for a new row."""
+
+
+@generic
+def note_change(
+    rule: Rule, rows: Rows, values: Values, row: int, cell: int, side: int, change: float
+) -> None:
+    """Let V(s) follow a change in one entry of Q(s)."""
+
+
+@generic
+def update_v(rule: Rule, rows: Rows, values: Values, row: int) -> None:
+    """Bring V(s) up to date, once all changes to Q(s) are made."""
+
+
+@generic
+def set_strategies(rule: Rule, rows: Rows, values: Values, row: int, side: int) -> None:
+    """Put into the solver's scratch the players' strategies from which the side's V(s) comes."""
+    stage = stage_of(rows, values.q, rows.policy, row)
+    set_marginals(stage.counts, stage.policy, values.solver.strategies)
 
 
 @generic
@@ -84,8 +129,10 @@ def start_at_v_max(rows: Rows, values: Values, row: int) -> None:
     first, end = cells_of(rows, row)
     for side in range(values.v.shape[1]):
         values.v[row, side] = values.sides.v_max[rows.row[row].step, side]
+        values.means[row, side] = values.v[row, side]
         for cell in range(first, end):
             values.q[cell, side] = values.v[row, side]
+    start_rule(values.rule, rows, row)
 
 
 @inline
@@ -97,16 +144,25 @@ def solve_row(rows: Rows, values: Values, row: int) -> None:
 
 @inline
 def set_q(rows: Rows, values: Values, row: int, cell: int, side: int, q: float) -> None:
-    """Change one entry of Q(s), and keep V(s) its mean under pi(s)."""
+    """Change one entry of Q(s), and keep its mean under pi(s)."""
     change = q - values.q[cell, side]
     values.q[cell, side] = q
-    values.v[row, side] += rows.policy[cell] * change
+    values.means[row, side] += rows.policy[cell] * change
     # A deviation gains if a cell rises, or if one falls that pi(s) plays.
     values.status[row].slack -= max(change, -rows.policy[cell] * change)
+    note_change(values.rule, rows, values, row, cell, side, change)
 
 
 @inline
 def improve_policy(rows: Rows, values: Values, row: int) -> None:
+    """V(s) and pi(s), after a change to Q(s)."""
+    update_v(values.rule, rows, values, row)
+    if not values.rule.is_strategic:
+        _improve_equilibrium(rows, values, row)
+
+
+@inline
+def _improve_equilibrium(rows: Rows, values: Values, row: int) -> None:
     """Solve again if a deviation, or a better equilibrium, gains a share of the bounds' width.
 
     No gain grows faster than Q(s) moves, so most visits need not even look. The cost of a look
@@ -126,12 +182,12 @@ def improve_policy(rows: Rows, values: Values, row: int) -> None:
         slack = np.inf
         least_margin = np.inf
         for side in range(2 * sides.pairs):
-            values.v[row, side] = expected(stage, side)
+            values.means[row, side] = expected(stage, side)
         for player in range(len(stage.counts)):
-            margin = allowed_gain(values, row, player)
+            margin = allowed_gain(values, values.means, row, player)
             least_margin = min(least_margin, margin)
             if not is_solved:
-                margin -= best_deviation(values.solver, stage, player) - values.v[row, player]
+                margin -= best_deviation(values.solver, stage, player) - values.means[row, player]
             slack = min(slack, margin)
         if not is_solved:
             slack = min(slack, least_margin - welfare_loss(values.solver, stage))
@@ -143,10 +199,10 @@ def improve_policy(rows: Rows, values: Values, row: int) -> None:
 
 
 @inline
-def allowed_gain(values: Values, row: int, player: int) -> float:
-    """What a deviation may gain before pi(s) is changed."""
-    width = values.v[row, player] + values.v[row, opposite(values.sides, player)]
-    rounding = ROUNDING * values.sides.v_range[0, player]
+def allowed_gain(values: Values, bounds: Floats, row: int, side: int) -> float:
+    """What a deviation may gain before a policy is changed: a share of the width of `bounds`."""
+    width = bounds[row, side] + bounds[row, opposite(values.sides, side)]
+    rounding = ROUNDING * values.sides.v_range[0, side]
     return float(values.resolve_threshold * max(width, 0.0) + rounding)
 
 

@@ -131,6 +131,8 @@ def read_checkpoint(path: PathLike) -> Checkpoint:
             header["layout"] = Layout._make(arrays.pop(name) for name in Layout._fields)
         if header["learner"] in _TUNED_LATER:
             header["learner_options"] = _AS_THEY_WERE | header["learner_options"]
+        if header["version"] < 3 and header["learner"] in ("me-nash-ql", "multi-me-nash-ql"):
+            header["learner_options"] |= version_2.RULE
         header["labels"] = {int(key): str(label) for key, label in header["labels"].items()}
         header["learned_arrays"] = {
             name.removeprefix(_LEARNER_PREFIX): a for name, a in arrays.items()

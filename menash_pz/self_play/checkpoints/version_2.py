@@ -6,6 +6,8 @@ from menash_envs.storage import Arrays
 from menash_pz.learners.me_nash.successors import OTHERS, REMEMBERED, UNTOLD
 from menash_pz.learners.optimistic.general_sum import counts
 
+RULE = {"exploration": "cce", "own_bounds": False}  # of ME-Nash-QL, up to this version
+
 
 def with_counts(old: Arrays) -> Arrays:
     """Adds the tables of `Counts`, from the slots. What those did not remember is uncounted."""

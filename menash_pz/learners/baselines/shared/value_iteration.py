@@ -102,14 +102,11 @@ class Planner(ModelBased, OptimisticBaseline):
     def constants(self) -> dict[str, Any]:
         return {"cells_per_visit": MAX_INDEX if self.setting.zero_sum else CELLS_PER_VISIT}
 
-    def played_equilibrium(self) -> str:
-        return "cce"
-
     def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, self.zero_sum_only)
         least_wait = self.episodes_between_sweeps if self.replan > 0 else 0
         return {
-            "values": self.new_values(store, sides, self.played_equilibrium()),
+            "values": self.new_values(store, sides),
             "model": self.new_model(store, sides),
             "average": new_average(store, self.output_label == AVERAGED),
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),

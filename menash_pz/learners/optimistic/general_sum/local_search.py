@@ -43,8 +43,8 @@ def _search_nearby(support: Support, rows: Rows, values: Values, row: int) -> No
 
     share = int(1 / values.resolve_delay) + 1
     cells = range(share * status.wait, min(share * (status.wait + 1), len(stage.policy)))
-    margin = allowed_gain(values, row, 0)
-    better = preferred_pure(values.solver, stage, cells, values.v[row], margin)
+    margin = allowed_gain(values, values.means, row, 0)
+    better = preferred_pure(values.solver, stage, cells, values.means[row], margin)
     if better >= 0:
         _play_only(support, rows, values, row, better)
 
@@ -60,7 +60,7 @@ def _follow_best_replies(values: Values, stage: Stage, row: int, start: int) -> 
         reply = best_reply(stage, cell, player)
         gain = stage.payoffs[reply, player] - stage.payoffs[cell, player]
         content += 1
-        if gain > allowed_gain(values, row, player):
+        if gain > allowed_gain(values, values.means, row, player):
             cell = reply
             content = 1
         if content == players:
@@ -77,5 +77,5 @@ def _play_only(support: Support, rows: Rows, values: Values, row: int, cell: int
     rows.policy[first + cell] = 1.0
     support.cells[first] = cell
     support.sizes[row] = 1
-    for side in range(values.v.shape[1]):
-        values.v[row, side] = values.q[first + cell, side]
+    for side in range(values.means.shape[1]):
+        values.means[row, side] = values.q[first + cell, side]
