@@ -61,9 +61,8 @@ def solve_matrix_game(game: MatrixGame, simplex: Simplex) -> tuple[float, bool]:
     value = 0.0
     for row in range(rows):
         for column in range(columns):
-            value += (
-                game.row_strategy[row] * game.column_strategy[column] * entry(game, row, column)
-            )
+            chance = game.row_strategy[row] * game.column_strategy[column]
+            value += chance * entry(game, row, column)
     return value, True
 
 

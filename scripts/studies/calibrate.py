@@ -46,9 +46,10 @@ DENSE = seeded("random_zero_sum")
 SOCCER = fixed(make_game("soccer"))
 # Each limit is a little above what the search starts from, so that it bars only a step back.
 LONG_RUNS = {  # game, seeds, episodes, and the most that the gap may be of uniform play's
-    "practical": [(DENSE, 30, 10**5, 0.006), (SOCCER, 5, 10**6, 0.008)],
+    "practical": [(DENSE, 30, 10**5, 0.006), (SOCCER, 3, 10**6, 0.005)],
     "min-gap-q": [(DENSE, 12, 10**5, 0.012), (SOCCER, 4, 500_000, 0.025)],
-    "recall": [(DENSE, 11, 10**6, 0.0018)],
+    "recall": [(DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
+    "recall-cce": [(DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
 }
 
 

@@ -45,12 +45,12 @@ _RECALL = Calibration(
 PRACTICAL = {
     MEANS: _PRACTICAL,
     OWN_BOUNDS: _PRACTICAL.with_constants(),
-    OWN_PLAY: _PRACTICAL.with_constants(pessimism=1.0),
+    OWN_PLAY: _PRACTICAL.with_constants(pessimism=0.7),
     GENERAL_SUM: _PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008),
 }
 RECALL = {
     MEANS: _RECALL,
     OWN_BOUNDS: _RECALL.with_constants(),
-    OWN_PLAY: _RECALL.with_constants(pessimism=1.0),
+    OWN_PLAY: _RECALL.with_constants(c_const=0.024, pessimism=0.45),
     GENERAL_SUM: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002),
 }

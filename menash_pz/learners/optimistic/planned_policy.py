@@ -78,6 +78,7 @@ def planned_cells(learner: TabularLearner, pessimism: float) -> Floats:
 
 
 def _plan_maximin(tables: Tables, plan: Plan, solver: MinimaxSolver) -> None:
+    sides = tables.values.sides
     row = latest_row(tables.rows, len(tables.rows.newest))
     while row != NO_ROW:
         first, end = cells_of(tables.rows, row)
@@ -86,11 +87,12 @@ def _plan_maximin(tables: Tables, plan: Plan, solver: MinimaxSolver) -> None:
         )
         for player in range(2):
             sign = 1 - 2 * player
+            # The margin of a seldom tried action can exceed all that there is to lose.
+            lowest = -sides.v_max[tables.rows.row[row].step, opposite(sides, player)]
             is_flat = True
             for cell in range(end - first):
-                plan.payoffs[cell, 0] = sign * pessimistic_q(
-                    tables, plan, row, first + cell, player
-                )
+                q = pessimistic_q(tables, plan, row, first + cell, player)
+                plan.payoffs[cell, 0] = sign * max(q, lowest)
                 is_flat &= plan.payoffs[cell, 0] == plan.payoffs[0, 0]
             solve_stage_game(solver, stage)
             plan.v[row, player] = sign * expected(stage, 0)
