@@ -19,6 +19,7 @@ class Progress:
 
         self._is_shown = is_shown
         self._began = time.monotonic()
+        self.expect(0)
         self._due = self._began + QUIET_SECONDS
         self._console = Console(stderr=True, highlight=False)
         self._live = Live(
@@ -31,13 +32,24 @@ class Progress:
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         self._live.stop()
 
-    def listed(self, states: int, moves: int) -> None:
+    def expect(self, states: float) -> None:
+        """A listing begins, of about so many states."""
+        self._expected = states
+        self._listing_began = time.monotonic()
+
+    def listed(self, states: int, finished: int, moves: int) -> None:
+        """So many states have been met, and all moves have been made from `finished` of them."""
         if self._is_due():
-            self._show(f"Listing the environment: {states:,} states, {moves:,} moves")
+            pace = (time.monotonic() - self._listing_began) / max(finished, 1)
+            left = pace * (max(states, self._expected) - finished)
+            self._show(
+                f"Listing the environment: {states:,} states, {moves:,} moves, "
+                f"about {_duration(left)} left"
+            )
 
     def played(self, purpose: str, moves: int) -> None:
         if self._is_due():
-            self._show(f"Playing at random, to {purpose}: {moves:,} moves")
+            self._show(f"Playing, to {purpose}: {moves:,} moves")
 
     def say(self, text: str) -> None:
         if self._is_due():
@@ -56,3 +68,9 @@ class Progress:
         if now >= self._began + LINE_SECONDS:
             self._console.print(text)
         self._due = now + LINE_SECONDS
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min"

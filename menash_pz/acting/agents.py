@@ -10,6 +10,8 @@ from pettingzoo import AECEnv
 
 from menash_envs.checks import PROBABILITY_TOLERANCE, InputError, one_of
 from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.rounds import checked_adapter
+from menash_pz.acting.memory import Memory
 from menash_pz.compiled.sampling import derive_seeds, draw_action, resolve_seed
 from menash_pz.evaluation.fit import check_fit
 from menash_pz.policy.listed import for_environment, for_game
@@ -43,7 +45,7 @@ class PolicyAgents:
         seed: int | None = None,
         state_fn: StateFn | None = None,
     ) -> None:
-        self._adapter = Adapter(env, state_fn)
+        self._adapter = checked_adapter(env, state_fn)
         self._policy = _fitted(policy, self._adapter)
         agents = self._adapter.agents
         trained = tuple(a for player, a in enumerate(agents) if player not in policy.fixed_seats)
@@ -55,6 +57,10 @@ class PolicyAgents:
         # Different policies must not move in step just because they were given the same seed.
         device = zlib.crc32(np.ascontiguousarray(stored_cells(policy)[1]).data)
         self._seed = derive_seeds(resolve_seed(seed), purpose=device).actions
+        self._memories = {
+            seat: Memory(policy, self._adapter, agents.index(seat), self._seed)
+            for seat in (self.seats if policy.remembers else ())
+        }
         self.unseen = 0
         self._episode = -1
         self._step = 0
@@ -69,19 +75,32 @@ class PolicyAgents:
         self._episode = self._episode + 1 if episode is None else episode
         self._step = 0
         self._to_move = {}
+        for memory in self._memories.values():
+            memory.reset()
 
-    def act(self, observations: dict[Any, Any], infos: dict[Any, Any]) -> dict[Any, Any]:
+    def act(
+        self,
+        observations: dict[Any, Any],
+        infos: dict[Any, Any],
+        rewards: dict[Any, float] | None = None,
+    ) -> dict[Any, Any]:
         """Choose actions for one step of a parallel environment.
 
         Args:
             observations: as the environment's `reset` or `step` returned them.
             infos: likewise.
+            rewards: those of the last step. Only a solved game that hides information can need
+                them, if they tell a player something.
 
         Returns:
             The action of each of our seats, by name.
         """
         self._adapter.observations = observations
         self._adapter.infos = infos
+        for seat, memory in self._memories.items():
+            if rewards is None and memory.needs_rewards and self._step > 0:
+                raise InputError("This policy learns from its rewards; give them to act().")
+            memory.pay(0.0 if rewards is None or self._step == 0 else rewards.get(seat, 0.0))
         actions = self._draw()
         present = self._adapter.env.agents
         return {seat: actions[seat] for seat in self.seats if seat in present}
@@ -103,6 +122,9 @@ class PolicyAgents:
             return None
         if adapter.turn_based or agent not in self._to_move:
             adapter.look()
+            for seat, memory in self._memories.items():
+                if memory.needs_rewards and seat in adapter.movers():
+                    memory.pay(env.last(False)[1] if seat == agent else env.rewards[seat])
             drawn = self._draw()
             self._to_move = {mover: drawn[mover] for mover in adapter.movers()}
         action = self._to_move.pop(agent)
@@ -113,6 +135,8 @@ class PolicyAgents:
         policy = self._policy
         if self._episode < 0:
             raise InputError("Call the agents' reset() after each env.reset().")
+        if policy.remembers:
+            return self._draw_from_memory()
         masks = adapter.masks()
         first, cells = stored_cells(policy)
         choices = adapter.choices(masks)
@@ -133,6 +157,14 @@ class PolicyAgents:
         drawn = choices[draw_action(joint, self._seed, self._episode, self._step - 1)]
         return {agent: copy.deepcopy(action) for agent, action in drawn.items()}
 
+    def _draw_from_memory(self) -> dict[Any, Any]:
+        actions = [0] * len(self._adapter.agents)
+        for seat, memory in self._memories.items():
+            actions[self._adapter.agents.index(seat)] = memory.act(self._episode, self._step)
+        self.unseen = sum(memory.unseen for memory in self._memories.values())
+        self._step += 1
+        return self._adapter.named(actions)
+
 
 def _fitted(policy: Policy, adapter: Adapter) -> Policy:
     """The policy by this environment's states, which the adapter then reads as it does."""
@@ -144,6 +176,8 @@ def _fitted(policy: Policy, adapter: Adapter) -> Policy:
             f"The policy is for another game: its players have {policy.action_counts} actions, "
             f"and this environment's have {adapter.action_counts}."
         )
+    if policy.remembers:
+        return policy
     game = adapter.game
     if game is not None and game.appearance is not None and state_fn is None:
         adapter.state_source = "state"

@@ -1,7 +1,8 @@
 """Matches between agents of any kind."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 
 from menash_envs.checks import Floats, InputError, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.clock import Clock
-from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_envs.storage import PathLike, atomic_write
 from menash_pz.acting.seats import Seats
 from menash_pz.agents.door import seat_list, trained_time, with_names_resolved
 from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
-from menash_pz.policy.policy import Policy
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy
 
 CONFIDENCE = 0.95
 MAX_EPISODES = 50_000_000
@@ -94,9 +95,23 @@ def play(
     seed = resolve_seed(seed)
     if episodes > MAX_EPISODES:
         raise InputError(f"episodes is {episodes:,}; a match has at most {MAX_EPISODES:,}.")
-    adapter = Adapter(env, state_fn)
-    adapter = _staged(adapter, gif is not None)
+    adapter = checked_adapter(env, state_fn)
     line_up = with_names_resolved(adapter, seat_list(adapter.agents, agents), horizon, discount)
+    if any(isinstance(agent, Policy) and agent.rests_on_hidden_state for agent in line_up):
+        warnings.warn(RESTS_ON_HIDDEN_STATE, stacklevel=2)
+    with _staged(adapter, gif is not None):
+        return _play(adapter, line_up, episodes, seed, horizon, discount, gif)
+
+
+def _play(
+    adapter: Adapter,
+    line_up: list[Any],
+    episodes: int,
+    seed: int,
+    horizon: float | None,
+    discount: float | None,
+    gif: PathLike | None,
+) -> Match:
     clock = match_clock(adapter, line_up, horizon, discount)
     seats = Seats(adapter, dict(enumerate(line_up)), seed)
     seeds = derive_seeds(seed, _MATCH_SEEDS)
@@ -134,20 +149,20 @@ def _warn_of_cuts(clock: Clock, cut: Floats, given_horizon: float | None) -> Non
             f"{np.count_nonzero(cut):,} episodes had not ended after {clock.episode_length:,} "
             "steps, and were stopped. Give the environment a larger max_cycles, or use evaluate "
             "for exact values.",
-            stacklevel=3,
+            stacklevel=4,
         )
     elif clock.is_endless and cut.mean() > NOTICEABLE:
         warnings.warn(
             f"Episodes of at most {clock.episode_length:,} steps leave out "
             f"{100 * cut.mean():.2g}% of the discounted time, and so of the returns. Give the "
             "environment a larger max_cycles, or use evaluate for exact values.",
-            stacklevel=3,
+            stacklevel=4,
         )
     if not clock.is_endless and given_horizon is None and cut.any():
         warnings.warn(
             f"{np.count_nonzero(cut):,} episodes were stopped at the policy's horizon, "
             f"{clock.episode_length:,}, before their end. Give a horizon to choose it yourself.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -166,8 +181,9 @@ def match_clock(
 ) -> Clock:
     """Policies are played as they were trained, unless the user or a model says otherwise."""
     policies = [agent for agent in line_up if isinstance(agent, Policy)]
+    policies = [policy for policy in policies if not policy.is_horizon_found]
     if adapter.model is not None or not policies:
-        clock = adapter.clock(horizon, discount)
+        clock = adapter.open_clock(horizon, discount)
     else:
         longest, trained_discount = trained_time(policies)
         clock = adapter.clock(
@@ -180,23 +196,24 @@ def match_clock(
     return clock
 
 
-def _staged(adapter: Adapter, is_filmed: bool) -> Adapter:
-    """Our own environment is made anew: to draw, and to play an endless game for long enough."""
-    if (game := adapter.model) is None:
-        if is_filmed and getattr(adapter.env.unwrapped, "render_mode", None) != "rgb_array":
-            raise InputError("For a GIF, make the environment with render_mode='rgb_array'.")
-        return adapter
+@contextmanager
+def _staged(adapter: Adapter, is_filmed: bool) -> Iterator[None]:
+    """Our own environment is set up to draw, and to play an endless game for long enough."""
     env = adapter.env
-    if not is_filmed and not game.clock.is_endless:
-        return adapter
-    is_chosen = game.clock.is_endless and env.max_cycles != game.clock.episode_length
-    length = env.max_cycles if is_chosen else game.clock.steps_that_count(TAIL)
-    mode = "rgb_array" if is_filmed else env.render_mode
-    return Adapter(
-        MarkovGameEnv(
-            game, one_hot=env.one_hot, features=env.features, render_mode=mode, max_cycles=length
-        )
-    )
+    if (game := adapter.model) is None:
+        if is_filmed and getattr(env.unwrapped, "render_mode", None) != "rgb_array":
+            raise InputError("For a GIF, make the environment with render_mode='rgb_array'.")
+        yield
+        return
+    as_given = env.max_cycles, env.render_mode
+    if env.max_cycles == game.clock.episode_length:  # the user has chosen no other
+        env.max_cycles = game.clock.steps_that_count(TAIL)
+    if is_filmed:
+        env.render_mode = "rgb_array"
+    try:
+        yield
+    finally:
+        env.max_cycles, env.render_mode = as_given
 
 
 def _write_gif(path: PathLike, frames: list[Any]) -> None:

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from menash_envs.checks import Bools, InputError, one_of
 from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.clock import Clock
 from menash_envs.model.limits import MAX_HORIZON
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
@@ -71,7 +72,7 @@ def seat_env(
         env = MarkovGameEnv(
             plain.game, one_hot=one_hot, features=features, max_cycles=plain.max_cycles
         )
-    adapter = Adapter(env, state_fn)
+    adapter = checked_adapter(env, state_fn)
     line_up = with_names_resolved(adapter, line_up)
     if num_envs is None:
         return SeatEnv(adapter, player, line_up)

@@ -8,6 +8,7 @@ import numpy as np
 from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.agents import PolicyAgents
+from menash_pz.acting.own_copies import own_copies
 from menash_pz.compiled.sampling import derive_seeds, draw_action
 from menash_pz.evaluation.fit import env_shown_to
 from menash_pz.policy.callables import CallableAgent
@@ -33,7 +34,7 @@ class Seats:
         given = adapter.state_fn
         state_fn = given and (lambda _, seen: given(adapter.given_env, seen))
         self._shown: dict[int, MarkovGameEnv] = {}  # to a model that observes another kind
-        for player, agent in agents.items():
+        for player, agent in own_copies(agents, adapter.given_env).items():
             if isinstance(agent, ModelAgent):
                 self._seat_model(player, agent)
             own_seed = derive_seeds(seed, _FIRST_PURPOSE + player).actions
@@ -70,8 +71,9 @@ class Seats:
         adapter = self._adapter
         chosen = Actions()
         movers = self._adapter.movers()
+        rewards = dict(zip(adapter.agents, adapter.rewards)) if self._teams else {}
         for team in self._teams:
-            chosen |= team.act(adapter.observations, adapter.infos)
+            chosen |= team.act(adapter.observations, adapter.infos, rewards)
         for player, (asked, seed) in self._others.items():
             name = adapter.agents[player]
             legal = np.frombuffer(adapter.mask(player) if name in movers else b"", np.bool_)

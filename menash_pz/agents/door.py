@@ -7,12 +7,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from menash_envs.checks import InputError, one_of
-from menash_envs.foreign.adapter import Adapter
+from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.from_pettingzoo import from_pettingzoo
+from menash_envs.foreign.listing.search import EndlessPlayError
 from menash_envs.model.clock import Clock
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
-from menash_pz.evaluation.exact import response_to
+from menash_pz.agents.exact import response_to
 from menash_pz.evaluation.fit import model_of
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.policy.policy import Policy
@@ -63,8 +64,8 @@ def with_names_resolved(
         longest, trained_discount = trained_time(seats)
         horizon = horizon or longest
         discount = trained_discount if discount is None else discount
-        game = from_pettingzoo(adapter.given_env, horizon, discount, adapter.state_fn)
-    return _resolved(game, seats, equilibrium_solver(None))
+        game = listed(adapter.given_env, seats, horizon, discount, adapter.state_fn)
+    return _resolved(game, seats, equilibrium_solver(None), adapter.given_env)
 
 
 def lineup_in(game: Any, given: Playable, solver: Solver | None = None) -> Lineup:
@@ -72,7 +73,8 @@ def lineup_in(game: Any, given: Playable, solver: Solver | None = None) -> Lineu
     names = game.agents if isinstance(game, MarkovGame) else Adapter(game).agents
     seats = seat_list(names, given)
     modelled = listed_for(game, seats)
-    return Lineup(modelled, _resolved(modelled, seats, solver or equilibrium_solver(None)))
+    seats = _resolved(modelled, seats, solver or equilibrium_solver(None), game)
+    return Lineup(modelled, seats, game)
 
 
 def equilibrium_solver(equilibrium: str | None) -> Solver:
@@ -82,7 +84,9 @@ def equilibrium_solver(equilibrium: str | None) -> Solver:
     return policy_of
 
 
-def _resolved(game: MarkovGame | MarkovGameEnv, seats: list[Any], solver: Solver) -> list[Any]:
+def _resolved(
+    game: MarkovGame | MarkovGameEnv, seats: list[Any], solver: Solver, given_env: Any
+) -> list[Any]:
     names = _names(seats)
     if names.count("best-response") > 1:
         raise InputError("Two best responses cannot answer each other; use 'equilibrium' for one.")
@@ -93,7 +97,7 @@ def _resolved(game: MarkovGame | MarkovGameEnv, seats: list[Any], solver: Solver
     if "best-response" in names:
         player = names.index("best-response")
         seats[player] = "uniform"
-        seats[player] = response_to(Lineup(game, seats), player).policy
+        seats[player] = response_to(Lineup(game, seats, given_env), player).policy
     return seats
 
 
@@ -125,15 +129,38 @@ def listed_for(game: Any, seats: Sequence[Any]) -> MarkovGame | MarkovGameEnv:
             f"{adapter.declared_length()} steps are judged.",
             stacklevel=4,
         )
-    return from_pettingzoo(game, horizon, discount)
+    return listed(game, seats, horizon, discount)
+
+
+def listed(
+    env: Any,
+    agents: Sequence[Any],
+    horizon: float | None,
+    discount: float | None,
+    state_fn: StateFn | None = None,
+) -> MarkovGame:
+    """If episodes have no longest length, they are cut at the horizon that training found."""
+    try:
+        return from_pettingzoo(env, horizon, discount, state_fn)
+    except EndlessPlayError:
+        found = [a.clock.steps for a in agents if isinstance(a, Policy) and a.is_horizon_found]
+        if not found:
+            raise
+    warnings.warn(
+        f"Play can go on for ever, so only the policy's {max(found):,} steps are judged.",
+        stacklevel=5,
+    )
+    return from_pettingzoo(env, max(found), discount, state_fn)
 
 
 def trained_time(agents: Sequence[Any]) -> tuple[Any, float]:
     """The horizon and the discount that the policies among these agents were made for.
 
-    That is the longest of their horizons, or else None, and the first one's discount.
+    That is the longest of their horizons, or else None, and the first one's discount. A horizon
+    that training found is no rule of the game, and does not count.
     """
     policies = [agent for agent in agents if isinstance(agent, Policy)]
+    policies = [policy for policy in policies if not policy.is_horizon_found]
     if not policies:
         return None, 1.0
     longest = max(policy.horizon or 0 for policy in policies)

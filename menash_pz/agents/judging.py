@@ -4,11 +4,15 @@ from typing import Any
 
 from menash_envs.checks import InputError, whole_number
 from menash_pz.agents.door import Playable, equilibrium_solver, lineup_in
-from menash_pz.evaluation.exact import Evaluation, Solution, judge, response_to
+from menash_pz.agents.exact import judge, response_to
+from menash_pz.evaluation.exact import Evaluation, Solution
 
 
 def evaluate(game: Any, policy: Playable, equilibrium: str | None = None) -> Evaluation:
     """Judge a policy exactly: what it earns, and what each player could gain by deviating.
+
+    In a game that hides information, a player who deviates remembers all that it was given, and
+    sees nothing else.
 
     Args:
         game: a `MarkovGame`, or a PettingZoo environment, which is first listed by

@@ -27,6 +27,7 @@ from menash_pz.learners.registry import (
     driver_for,
     learner_class,
     learner_name,
+    with_defaults,
 )
 from menash_pz.naming.imports import import_object
 from menash_pz.naming.specs import is_file, make_env, with_model
@@ -128,6 +129,8 @@ def _why_skipped(learner: Learner | Trainer, game: MarkovGame) -> str | None:
         return "is not zero-sum"
     if isinstance(learner, Trainer):
         return None
+    if game.hides_information:
+        return "hides information from its players; a trainer such as ippo takes it"
     if game.clock.is_unbounded:
         return "has neither a horizon nor a discount"
     driver = driver_for(learner)
@@ -187,12 +190,13 @@ def _load_learner(entry: LearnerEntry) -> tuple[Learner | Trainer, bytes, str]:
     try:
         chosen = _contestant(source)
         check_options(entry.label.partition("(")[0], chosen, entry.options)
-        learner = chosen(**entry.options)
+        options = with_defaults(chosen, entry.options)
+        learner = chosen(**options)
     except InputError as error:
         raise InputError(f"In the learner {entry.label!r}: {error}") from None
     version = metadata.version("menash-pz")
     if _is_ours(chosen) and isinstance(learner, Learner):  # which uses no other library
-        return learner, cloudpickle.dumps((chosen, entry.options)), version
+        return learner, cloudpickle.dumps((chosen, options)), version
     described = describe_class(chosen)
     code = f"{version}+{described.digest}"
     modules = [sys.modules[name] for name in sorted(described.modules & sys.modules.keys())]
@@ -200,7 +204,7 @@ def _load_learner(entry: LearnerEntry) -> tuple[Learner | Trainer, bytes, str]:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        packed = cloudpickle.dumps((chosen, entry.options))
+        packed = cloudpickle.dumps((chosen, options))
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

@@ -1,5 +1,6 @@
 """Exact values, best responses and gaps, from a game's model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,8 @@ class Solution:
 
     Attributes:
         values: each player's expected return under the policy.
-        policy: the policy of all players.
+        policy: the policy of all players. In a game that hides information, a best response's
+            plays the responder's seat alone.
         select: the selection by which the equilibrium was chosen, or None if none was applied.
         bracket: for a game that is played until it ends, a proved lower and upper bound on the
             first player's value. The policy secures both, so their difference bounds its gap.
@@ -64,8 +66,15 @@ def judge(lineup: Lineup, equilibrium: str | None) -> Evaluation:
     equilibrium = usual_equilibrium(lineup.game, equilibrium)
     judged = _endless_returns if lineup.game.clock.is_endless else _finite_returns
     values, deviations = judged(lineup, equilibrium)
+    return evaluation(lineup.game, equilibrium, values, deviations)
+
+
+def evaluation(
+    game: MarkovGame, equilibrium: str, values: tuple[float, ...], deviations: Sequence[float]
+) -> Evaluation:
+    """`deviations` has each player's return if it alone deviates."""
     gains = tuple(best - value for best, value in zip(deviations, values))
-    gap = sum(gains) if lineup.game.is_zero_sum and equilibrium == "nash" else max(gains)
+    gap = sum(gains) if game.is_zero_sum and equilibrium == "nash" else max(gains)
     return Evaluation(equilibrium, values, gains, max(0.0, gap))
 
 

@@ -28,6 +28,14 @@ def check_fit(game: MarkovGame, policy: Policy) -> None:
         )
 
 
+def check_remembering_fit(game: MarkovGame, policy: Policy) -> None:
+    if not game.hides_information or policy.action_counts != game.action_counts:
+        raise InputError(
+            f"The policy is for another game than {game.name}: for one that hides information, "
+            f"with {policy.action_counts} actions. Use the game that it was made for."
+        )
+
+
 def env_shown_to(agent: Any, env: MarkovGameEnv, name: Any) -> MarkovGameEnv:
     """A trained model says what it observes, and is shown that kind. Others are shown `env`'s."""
     if not isinstance(agent, ModelAgent) or agent.observes(env.observation_space(name)):

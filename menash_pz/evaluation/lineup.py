@@ -1,5 +1,6 @@
 """Whatever plays a game (policies, callables, or one for each seat) as probabilities of cells."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from menash_envs.model.cells import (
 )
 from menash_envs.model.game import MarkovGame
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
-from menash_pz.evaluation.asking import AskedAgent
-from menash_pz.evaluation.fit import check_fit, env_shown_to, model_of
+from menash_pz.evaluation.asking import AskedAgent, check_env_is_not_read
+from menash_pz.evaluation.fit import check_fit, check_remembering_fit, env_shown_to, model_of
 from menash_pz.policy.distributions import team_cells, uniform_cells
 from menash_pz.policy.listed import for_game
-from menash_pz.policy.policy import Policy, stored_cells
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, stored_cells
 
 
 class PolicyInGame:
@@ -85,10 +86,16 @@ class Lineup:
 
     Attributes:
         policy: the one that holds all seats, if any does.
+        remembering: by seat, the policies that act on a player's own history. `cells` counts
+            those seats as uniform; see the package `hidden`.
     """
 
-    def __init__(self, game: MarkovGame | MarkovGameEnv, seats: list[Any]) -> None:
+    def __init__(
+        self, game: MarkovGame | MarkovGameEnv, seats: list[Any], given_env: Any = None
+    ) -> None:
+        """`given_env` is the environment that `game` was listed from, if it was."""
         self.game = model = model_of(game)
+        self.remembering: dict[int, Policy] = {}
         self._teams: list[tuple[PolicyInGame, list[int]]] = []
         self._asked: dict[int, AskedAgent] = {}
         self._uniform: list[int] = []
@@ -101,13 +108,21 @@ class Lineup:
                 self._asked[player] = AskedAgent(
                     env_shown_to(agent, env, model.agents[player]), agent, player
                 )
+            elif agent.remembers:
+                agent.check_plays([player])
+                check_remembering_fit(model, agent)
+                self.remembering[player] = agent
+                self._uniform.append(player)
             elif player == team[0]:
                 agent.check_plays(team)
+                if agent.rests_on_hidden_state and model.hides_information:
+                    warnings.warn(RESTS_ON_HIDDEN_STATE, stacklevel=4)
                 fitted = for_game(agent, model)
                 check_fit(model, fitted)
                 self._teams.append((PolicyInGame(model, fitted), team))
         is_whole = bool(self._teams) and len(self._teams[0][1]) == len(seats)
         self.policy = self._teams[0][0].policy if is_whole else None
+        check_env_is_not_read(game if given_env is None else given_env, list(self._asked.values()))
 
     def cells(self, steps: Ints, states: Ints) -> Floats:
         """The probabilities of these rows' cells, end to end."""
@@ -122,6 +137,11 @@ class Lineup:
         return cells
 
     def as_policy(self) -> Policy:
+        if self.remembering:
+            raise InputError(
+                "A policy that acts on a player's own history cannot become part of a game's "
+                "rules. Give the environment itself, and not its listed game."
+            )
         if self.policy is not None:
             return self.policy
         steps, states = np.nonzero(self.game.reachable)

@@ -69,9 +69,14 @@ def checked_class(found: Any, kinds: tuple[type, ...] = (Learner,)) -> Any:
 def make_learner(name: str, options: dict[str, Any]) -> Learner:
     chosen = learner_class(name)
     check_options(name, chosen, options)
-    if options.get("exploration") == "strategic":
-        options = getattr(chosen, "strategic_defaults", {}) | options
-    return chosen(**options)
+    return chosen(**with_defaults(chosen, options))
+
+
+def with_defaults(chosen: type, options: dict[str, Any]) -> dict[str, Any]:
+    """A baseline has other defaults when it explores strategically."""
+    if options.get("exploration") != "strategic":
+        return options
+    return {**getattr(chosen, "strategic_defaults", {}), **options}
 
 
 def driver_for(learner: Learner) -> Driver:

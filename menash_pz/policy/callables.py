@@ -125,6 +125,13 @@ class CallableAgent:
         return np.array(chosen, np.float64)
 
 
+def remembers_for_one_seat(agent: Any) -> bool:
+    """Whether it has `reset()`, and is not told which seat it is asked for."""
+    function = agent.function if isinstance(agent, Batched) else agent
+    names = [parameter.name for parameter in _filled_parameters(function)]
+    return _reset_method(function) is not None and not any(map(_FOR_THE_NAME.fullmatch, names))
+
+
 def _filled_parameters(function: Any) -> list[inspect.Parameter]:
     """After the first: those that are required, or that default to None and are named as ours."""
     try:  # a torch module takes what its `forward` takes

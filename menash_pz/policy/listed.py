@@ -13,11 +13,14 @@ from menash_envs.model.game import MarkovGame
 from menash_pz.policy.distributions import team_parts
 from menash_pz.policy.policy import Policy, stored_cells
 
+ROUNDING = 1e-4  # a network's probabilities can depend on the size of its batch
+
 
 def for_environment(policy: Policy) -> Policy:
     """The same policy, by the keys of the environment's states."""
     if policy.state_keys is None:
         return policy
+    _check_states_are_shown(policy)
     return dataclasses.replace(
         policy,
         states=policy.state_keys[policy.states],
@@ -26,6 +29,23 @@ def for_environment(policy: Policy) -> Policy:
         fingerprint=None,
         state_keys=None,
     )
+
+
+def _check_states_are_shown(policy: Policy) -> None:
+    """In a game that hides information, several states have one key, and must be played alike."""
+    assert policy.state_keys is not None
+    if len(np.unique(policy.state_keys)) == len(policy.state_keys):
+        return
+    first_cell, cells = stored_cells(policy)
+    keys = policy.state_keys[policy.states].tolist()
+    played: dict[tuple[int, int, bytes], Floats] = {}
+    for row, place in enumerate(zip(policy.steps.tolist(), keys, map(bytes, policy.legal))):
+        ours = cells[first_cell[row] : first_cell[row + 1]]
+        if np.abs(played.setdefault(place, ours) - ours).max() > ROUNDING:
+            raise InputError(
+                "The policy reads hidden state, which the environment does not show. Play it on "
+                "the listed game that it was made for."
+            )
 
 
 def for_game(policy: Policy, game: MarkovGame) -> Policy:
@@ -41,7 +61,7 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
     is_its_own = policy.state_keys is not None and np.array_equal(policy.state_keys, keys)
     if is_its_own and policy.horizon in (None, game.horizon) and not policy.fixed_seats:
         return policy
-    if not policy.clock.is_endless and (
+    if not (policy.clock.is_endless or policy.is_horizon_found) and (
         game.clock.is_endless or policy.clock.steps < game.clock.steps
     ):
         raise InputError(
@@ -64,7 +84,12 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
     rows = np.array([row for row in found if row is not None], np.int64)
     cells = _cells_of_rows(by_key, rows, legal[is_known])
     fitted = Policy.on_game(game, steps[is_known], states[is_known], cells)
-    return dataclasses.replace(fitted, table=cells, fixed_seats=policy.fixed_seats)
+    return dataclasses.replace(
+        fitted,
+        table=cells,
+        fixed_seats=policy.fixed_seats,
+        rests_on_hidden_state=policy.rests_on_hidden_state,
+    )
 
 
 def _cells_of_rows(policy: Policy, rows: Ints, legal: Bools) -> Floats:

@@ -26,6 +26,7 @@ from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import check_dense_size, check_size
 from menash_envs.model.state_keys import STATE_SOURCES, state_key
 from menash_envs.storage import Arrays, PathLike, read_archive, write_archive
+from menash_pz.policy import own_history
 from menash_pz.policy.distributions import (
     USE_DISTRIBUTION,
     independent_cells,
@@ -35,8 +36,12 @@ from menash_pz.policy.distributions import (
     uniform_cells,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
+RESTS_ON_HIDDEN_STATE = (
+    "This policy was trained with check_states=False, so it may rest on hidden state: it reads "
+    "every agent's view, and its figures need not be those of any fair player."
+)
 _SEVERAL = (
     "This state was met with different legal actions, so it has several distributions. Act through "
     "PolicyAgents, or train with a fuller state_fn."
@@ -81,7 +86,8 @@ class _Table:
 class Policy:
     """A Markov policy for all players. It gives a joint distribution for each (step, state).
 
-    Where it has none, play is uniform over the legal actions.
+    Where it has none, play is uniform over the legal actions. In a game that hides information,
+    `solve` gives a policy of another kind, in which each player acts on all that it has seen.
     Get one from training, `solve`, `load`, `uniform`, `from_joint` or `from_marginals`.
 
     Attributes:
@@ -90,6 +96,8 @@ class Policy:
         horizon: the number of steps, or None if the policy is the same at every step.
         discount: that of the game which the policy was made for.
         fixed_seats: the seats that opponents held in training, which the policy cannot play.
+        rests_on_hidden_state: it was trained with `check_states=False`, and so may act on what
+            its players cannot see.
     """
 
     agents: tuple[Hashable, ...]
@@ -108,6 +116,8 @@ class Policy:
     labels: tuple[str, ...] | None = None  # each row's state as text, where it is not an index
     estimates: Floats | None = None  # (rows, m) the learner's own values; NaN where it has none
     state_keys: Ints | None = None  # (S,) for a listed game, the key of each state's index
+    rests_on_hidden_state: bool = False
+    is_horizon_found: bool = False  # it was found in play, so a longer episode may yet come
 
     if TYPE_CHECKING:
         _cells: Floats = dataclasses.field(init=False)
@@ -124,6 +134,14 @@ class Policy:
         :meta private:
         """
         return Clock(self.horizon, self.discount)
+
+    @property
+    def remembers(self) -> bool:
+        """Whether each row is one player's decision, by all that this player has seen.
+
+        :meta private:
+        """
+        return self.state_source in own_history.SOURCES
 
     @classmethod
     def uniform(cls, game: MarkovGame) -> Self:
@@ -248,6 +266,7 @@ class Policy:
         """
         if agent not in self.agents:
             one_of("agent", agent, map(repr, self.agents))
+        self._check_has_states()
         step = self.clock.checked_step(step)
         if self.state_keys is not None:
             state = self._index_in_listed_game(step, state)
@@ -327,7 +346,10 @@ class Policy:
         for name in ("agents", "action_counts", "fixed_seats", "labels"):
             values |= {name: _hashable(values[name])} if name in values else {}
         # Earlier versions lack these.
-        optional = ("discount", "fixed_seats", "labels", "estimates", "state_keys")
+        optional = (
+            *("discount", "fixed_seats", "labels", "estimates", "state_keys"),
+            *("rests_on_hidden_state", "is_horizon_found"),
+        )
         names = (field.name for field in dataclasses.fields(cls))
         return cls(
             **{name: values[name] for name in names if name in values or name not in optional}
@@ -335,7 +357,9 @@ class Policy:
 
     def __repr__(self) -> str:
         actions = "x".join(map(str, self.action_counts))
-        return f"<Policy: {self.clock}, {actions}, {len(self.steps):,} (step, state) rows>"
+        rows = "decisions" if self.remembers else "(step, state) rows"
+        caveat = "; it may rest on hidden state" if self.rests_on_hidden_state else ""
+        return f"<Policy: {self.clock}, {actions}, {len(self.steps):,} {rows}{caveat}>"
 
     def _fault(self) -> str | None:
         steps = self.steps
@@ -354,7 +378,7 @@ class Policy:
             and (self.labels is None or len(self.labels) == len(legal))
             and (self.estimates is None or self.estimates.shape == legal.shape[:2])
             and (whole is None or (whole.ndim == 4 and len(whole) in (1, clock.steps)))
-            and self.state_source in STATE_SOURCES
+            and self.state_source in (*STATE_SOURCES, *own_history.SOURCES)
             and (
                 self.state_keys is None
                 or (whole is not None and self.state_keys.shape == whole.shape[1:2])
@@ -411,7 +435,15 @@ class Policy:
             raise InputError(f"The game has no state {state!r}. {advice}")
         return int((met or found)[0])
 
+    def _check_has_states(self) -> None:
+        if self.remembers:
+            raise InputError(
+                "This policy acts on all that each player has seen, and not on a state. Read it "
+                "with explain, and play it with play or PolicyAgents."
+            )
+
     def _whole_game_masks(self) -> Bools:
+        self._check_has_states()
         if self.game_legal is None:
             raise InputError(
                 "This policy's states are not those of a MarkovGame, so it has no dense form. "

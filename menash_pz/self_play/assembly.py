@@ -45,11 +45,15 @@ class RunOptions(NamedTuple):
     check_states: bool
 
 
+def default_learner(zero_sum: bool) -> str:
+    return "me-nash-ql" if zero_sum else "multi-me-nash-ql"
+
+
 def choose_learner(
     adapter: Adapter, learner: str | Learner | None, options: dict[str, Any]
 ) -> Learner:
     if learner is None:
-        learner = "me-nash-ql" if is_taken_as_zero_sum(adapter) else "multi-me-nash-ql"
+        learner = default_learner(is_taken_as_zero_sum(adapter))
     if isinstance(learner, str):
         learner = make_learner(learner, options)
     elif not isinstance(learner, Learner):
@@ -100,6 +104,7 @@ def assemble(
     opponents: dict[int, Any],
     options: RunOptions,
     compiled: bool | None,
+    findings: dict[str, Any],
 ) -> tuple[Driver, Source, Audit | None]:
     model = adapter.model
     seeds = derive_seeds(options.seed)
@@ -131,7 +136,8 @@ def assemble(
         )
     if model:
         return driver, EnvLoop(adapter, clock, driver, seeds), None
-    audit = Audit(adapter, setting, learner_name(learner) if learner.zero_sum_only else None)
+    zero_sum_name = learner_name(learner) if learner.zero_sum_only else None
+    audit = Audit(adapter, setting, zero_sum_name, findings)
     if options.check_states:
         audit.check_states(learner.shares_steps or clock.is_endless, learner.certified)
     seats = Seats(adapter, opponents, options.seed) if opponents else None

@@ -19,6 +19,11 @@ def is_taken_as_zero_sum(adapter: Adapter) -> bool:
     return len(adapter.agents) == 2 and not adapter.fixed_seats
 
 
+def usual_reward_range(adapter: Adapter) -> ArrayLike:
+    """A wrapper may change rewards, so even a game's own range is only a first guess."""
+    return DEFAULT_REWARD_RANGE if adapter.game is None else adapter.game.reward_range
+
+
 def declare(
     adapter: Adapter,
     clock: Clock,
@@ -38,9 +43,7 @@ def declare(
             rewards = covering("reward_range", reward_range, game.paid_range)
         returns = game.return_range if returns is None else game.checked_return_range(returns)
     else:
-        # A wrapper may change rewards, so even a game's own range is only a default.
-        usual = DEFAULT_REWARD_RANGE if adapter.game is None else adapter.game.reward_range
-        given = usual if reward_range is None else reward_range
+        given = usual_reward_range(adapter) if reward_range is None else reward_range
         rewards = player_ranges("reward_range", given, players)
         ends_early = True
         states = None

@@ -1,5 +1,6 @@
 """Reads a run's policy off its learner, and keeps its curve."""
 
+import dataclasses
 from typing import Any
 
 from menash_envs.checks import Floats, InputError
@@ -11,9 +12,9 @@ from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.protocol import Learner
 from menash_pz.policy.history import add_to_history, check_history
-from menash_pz.policy.policy import Policy, game_details
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, game_details, stored_cells
 from menash_pz.self_play.assembly import Source
-from menash_pz.self_play.checks.audit import HIDDEN_PAST, Audit
+from menash_pz.self_play.checks.audit import Audit
 from menash_pz.self_play.curve import CurvePoint, Result, regret_after
 
 # For the policy of a learner that aims at one kind of equilibrium: the gaps that are no larger.
@@ -43,11 +44,18 @@ class Recorder:
         self._induced = induced
         self.curve: list[CurvePoint] = []
         self.seconds = 0.0
+        self.rests_on_hidden_state = False
         self._history: PathLike | None = None
         asked_for = getattr(learner, "equilibrium", None) or "cce"
         self._aim = "nash" if driver.setting.zero_sum else asked_for
         self.equilibrium = str(self._aim)
         self.has_costly_bounds = driver.has_costly_bounds
+
+    def take_over(self, earlier: "Recorder") -> None:
+        """Go on with the curve of a learner that had to start again."""
+        self.curve = earlier.curve
+        self.seconds = earlier.seconds
+        self._history = earlier._history
 
     def keep_policies_in(self, folder: PathLike | None, has_curve: bool) -> None:
         if folder is not None:
@@ -84,6 +92,8 @@ class Recorder:
         audit = self._audit
         is_certified = self._learner.certified and not self._is_contradicted()
         assumptions = audit.assumptions() if audit else ()
+        if self.rests_on_hidden_state:
+            assumptions += (RESTS_ON_HIDDEN_STATE,)
         return Result(
             policy, self.gap_bound(), is_certified, gap, episodes, steps, curve, assumptions
         )
@@ -98,18 +108,30 @@ class Recorder:
         if is_final:
             audit.check_past(1.1)
         if self._learner.certified and self._learner.has_crossed_bounds():
-            audit.refuse(
+            audit.refuse_hidden_past(
                 "The certified bounds have crossed, which shows that the state is not Markov: it "
-                "hides a move, or something else that matters. " + HIDDEN_PAST
+                "hides a move, or something else that matters."
             )
 
     def _output_policy(self) -> Policy:
         policy = self._policy(self._driver.output_cells())
-        return policy if self._induced is None else self._induced.whole_policy(policy)
+        if self._induced is not None:
+            policy = self._induced.whole_policy(policy)
+        found = () if self._audit is None else self._audit.findings["found"]
+        is_found = "horizon" in found and policy.horizon != self._adapter.declared_length()
+        if not (is_found or self.rests_on_hidden_state):
+            return policy
+        return dataclasses.replace(
+            policy,
+            table=stored_cells(policy)[1],
+            rests_on_hidden_state=self.rests_on_hidden_state,
+            is_horizon_found=is_found,
+        )
 
     def _is_contradicted(self) -> bool:
         findings = {} if self._audit is None else self._audit.findings
         has_fault = "fault" in findings or "sees_more" in findings
+        has_fault |= self._adapter.game is not None and self._adapter.game.hides_information
         return has_fault or self._learner.has_crossed_bounds()
 
     def _point(self) -> CurvePoint:

@@ -1,5 +1,6 @@
 """Exploitability without a model: what a trained responder gains is a lower bound on the gap."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +10,18 @@ from pettingzoo.utils import BaseParallelWrapper
 
 from menash_envs.checks import Floats, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.game import SUM_TOLERANCE
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.match import CONFIDENCE, margin_of_error, match_clock, play
 from menash_pz.agents.door import Playable, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.self_play.controller import SelfPlay
+
+NO_BOUND = (
+    "The responders may have seen hidden state, so this figure bounds nothing, and can exceed the "
+    "true gap. For a small environment, exploitability (--exact) gives the true one."
+)
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,15 @@ class ExploitabilityEstimate:
         interval: the 95% confidence interval of that lower bound.
         values: each player's mean return under the policy.
         gains: what each player's responder won on top of that.
+        is_lower_bound: False if a responder may have seen more than its player can. The figures
+            then bound nothing.
     """
 
     gap: float
     interval: tuple[float, float]
     values: tuple[float, ...]
     gains: tuple[float, ...]
+    is_lower_bound: bool = True
 
 
 def estimate_exploitability(
@@ -62,19 +72,22 @@ def estimate_exploitability(
         state_fn: `state_fn(env, observations)` returns the state, as in `SelfPlay`.
         horizon: the most steps. By default the policy's, else the environment's.
         discount: by default the policy's.
-        check_states: False goes on even if the state is seen to hide something.
+        check_states: False goes on even if the state hides something, and gives no bound.
 
     Returns:
         The lower bound, with its confidence interval.
     """
     episodes = whole_number("episodes", episodes)
     trials = whole_number("trials", trials, 2)
-    adapter = Adapter(env, state_fn)
+    adapter = checked_adapter(env, state_fn)
     rng = np.random.default_rng(resolve_seed(seed))
-    if adapter.model is not None:  # whose episodes can be played for as long as they count
+    if adapter.model is not None and adapter.env.max_cycles != adapter.model.clock.episode_length:
+        # Episodes are played for as long as they count.
         shown = adapter.env
         env = MarkovGameEnv(adapter.model, one_hot=shown.one_hot, features=shown.features)
         adapter = Adapter(env)
+    elif adapter.model is not None:
+        env = adapter.env
     line_up = with_names_resolved(adapter, seat_list(adapter.agents, policy), horizon, discount)
     players = len(adapter.agents)
     clock = match_clock(adapter, line_up, horizon, discount)
@@ -90,6 +103,7 @@ def estimate_exploitability(
     as_given: dict[str, Any] = rules | {"horizon": horizon}
     match = play(env, line_up, trials, seed=fresh_seed(), **as_given)
     all_returns = [match.returns]
+    is_fair = True
     responses = np.zeros((players, trials))
     for player, name in enumerate(adapter.agents):
         others = {other: agent for other, agent in zip(adapter.agents, line_up) if other != name}
@@ -104,6 +118,7 @@ def estimate_exploitability(
             **rules,
         )
         responder = run.train(episodes, record=False).policy
+        is_fair &= not run.may_see_too_much
         reply = play(env, others | {name: responder}, trials, seed=fresh_seed(), **rules)
         all_returns.append(reply.returns)
         # What an endless game pays after a truncation is taken at its worst for the bound.
@@ -127,7 +142,9 @@ def estimate_exploitability(
         interval = ((gains - margins).max(), (gains + margins).max())
     low, high = (max(float(end), 0.0) for end in interval)
     figures = tuple(values.tolist()), tuple(gains.tolist())
-    return ExploitabilityEstimate(max(float(gap), 0.0), (low, high), *figures)
+    if not is_fair:
+        warnings.warn(NO_BOUND, stacklevel=2)
+    return ExploitabilityEstimate(max(float(gap), 0.0), (low, high), *figures, is_fair)
 
 
 def _have_one_sum(returns: Floats) -> bool:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from menash_envs.checks import InputError
 from menash_pz.self_play.curve import CurvePoint, next_check_time, next_record_time
 from menash_pz.self_play.recorder import Recorder
 
-Callback = Callable[[CurvePoint], bool | None]
+Callback = Callable[[CurvePoint], object]
 
 
 class Watch:
@@ -20,7 +22,7 @@ class Watch:
         target_gap: float | None,
         by_bound: bool,
     ) -> None:
-        self._recorder = recorder
+        self.recorder = recorder
         self._record = record
         self._callbacks = callbacks
         self._target = target_gap
@@ -34,17 +36,22 @@ class Watch:
 
     def is_done(self, episodes: int) -> bool:
         """Call it once for each count of episodes at which play pauses."""
-        votes: list[bool | None] = []
+        votes = []
         if self._record and episodes == next_record_time(episodes - 1):
-            point = self._recorder.record()
-            votes += [callback(point) for callback in self._callbacks]
+            point = self.recorder.record()
+            votes += [_is_true(callback(point)) for callback in self._callbacks]
             votes.append(not self._by_bound and self._is_reached(point.gap))
         if self._by_bound and episodes == self._next_check(episodes - 1):
-            votes.append(self._is_reached(self._recorder.gap_bound()))
+            votes.append(self._is_reached(self.recorder.gap_bound()))
         return any(votes)
 
     def _next_check(self, episodes: int) -> int:
-        return next_check_time(episodes, self._recorder.has_costly_bounds)
+        return next_check_time(episodes, self.recorder.has_costly_bounds)
 
     def _is_reached(self, gap: float | None) -> bool:
         return gap is not None and self._target is not None and gap <= self._target
+
+
+def _is_true(answer: object) -> bool:
+    """A callback may well return something else, such as the count that a file's `write` gives."""
+    return isinstance(answer, bool | np.bool_) and bool(answer)

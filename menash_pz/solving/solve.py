@@ -26,6 +26,7 @@ def solve(game: Any, equilibrium: str | None = None, *, select: str | None = Non
 
     The answer is judged exactly before it is returned. In a general-sum game with no horizon, a
     CCE or a CE may be out of reach, and a Nash equilibrium is then returned, which is both.
+    A game that hides information must be two-player zero-sum, and is solved by the sequence form.
     A long solve reports its progress on the standard error stream.
 
     Args:
@@ -52,6 +53,10 @@ def solve_places(
     game: MarkovGame, places: Bools, equilibrium: str | None, select: str | None
 ) -> Solution:
     """The same for the (step, state) pairs in `places`, from which play must lead to no others."""
+    if game.hides_information:
+        from menash_pz.hidden import sequence_form  # SciPy is slow to import
+
+        return sequence_form.equilibrium(game, equilibrium, select)
     kind = usual_equilibrium(game, equilibrium, select)
     check_selection(kind, select)
     asked = select

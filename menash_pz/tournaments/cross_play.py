@@ -9,12 +9,20 @@ import numpy as np
 
 from menash_envs.checks import InputError, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
-from menash_envs.foreign.from_pettingzoo import from_pettingzoo
+from menash_envs.foreign.rounds import checked_adapter
 from menash_pz.acting.match import MAX_EPISODES, play
-from menash_pz.agents.door import refuse_best_response, seat_list, trained_time, with_names_resolved
+from menash_pz.agents.door import (
+    listed,
+    refuse_best_response,
+    seat_list,
+    trained_time,
+    with_names_resolved,
+)
+from menash_pz.agents.exact import judge
 from menash_pz.agents.judging import exploitability
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.evaluation.lineup import Lineup
+from menash_pz.hidden.seatings import seating_values
 from menash_pz.policy.history import read_history
 from menash_pz.tournaments.exact_returns import exact_returns
 from menash_pz.tournaments.table import CrossPlay
@@ -63,7 +71,7 @@ def cross_play(
         agents = read_history(agents)
     if not isinstance(agents, Mapping) or not agents:
         raise InputError("agents must be a dict from names to agents, such as {'a': 'uniform'}.")
-    adapter = Adapter(game, state_fn)
+    adapter = checked_adapter(game, state_fn)
     is_exact = adapter.model is not None if exact is None else flag("exact", exact)
     check_seatings(len(agents), len(adapter.agents), 1 if is_exact else episodes)
     line_ups = {name: seat_list(adapter.agents, agent) for name, agent in agents.items()}
@@ -79,12 +87,12 @@ def cross_play(
         if discount is None and trained_discount < 1:
             discount = trained_discount
         if is_exact:
-            adapter = Adapter(from_pettingzoo(game, horizon, discount, state_fn))
+            adapter = Adapter(listed(game, everyone, horizon, discount, state_fn))
             horizon = None
     for name, line_up in line_ups.items():
         line_ups[name] = with_names_resolved(adapter, line_up, horizon, discount)
     if is_exact:
-        return _exact_table(adapter, line_ups)
+        return _exact_table(adapter, line_ups, game)
     options = {"horizon": horizon, "discount": discount, "state_fn": state_fn}
     return _played_table(adapter, line_ups, episodes, resolve_seed(seed), options)
 
@@ -103,18 +111,25 @@ def check_seatings(agents: int, seats: int, episodes: int) -> None:
         )
 
 
-def _exact_table(adapter: Adapter, line_ups: LineUps) -> CrossPlay:
+def _exact_table(adapter: Adapter, line_ups: LineUps, given_env: Any) -> CrossPlay:
     game = adapter.env.game
+    lineups = {}
     policies = {}
     for name, line_up in line_ups.items():
         try:
-            policies[name] = Lineup(adapter.env, line_up).as_policy()
+            lineups[name] = lineup = Lineup(adapter.env, line_up, given_env)
+            if not game.hides_information:
+                policies[name] = lineup.as_policy()
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    shape = (len(policies),) * game.num_players
-    returns = exact_returns(game, list(policies.values()), np.ndindex(shape))
-    gaps = {name: exploitability(game, policy) for name, policy in policies.items()}
-    return CrossPlay(tuple(policies), adapter.agents, returns.reshape(*shape, -1), None, gaps)
+    shape = (len(lineups),) * game.num_players
+    if game.hides_information:
+        returns = seating_values(list(lineups.values()), np.ndindex(shape))
+        gaps = {name: judge(lineup, None).gap for name, lineup in lineups.items()}
+    else:
+        returns = exact_returns(game, list(policies.values()), np.ndindex(shape))
+        gaps = {name: exploitability(game, policy) for name, policy in policies.items()}
+    return CrossPlay(tuple(lineups), adapter.agents, returns.reshape(*shape, -1), None, gaps)
 
 
 def _played_table(

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import Any, TypeVar
 
+from menash_envs.checks import InputError
 from menash_envs.files.writing import WRITERS
 from menash_envs.model.appearance import Appearance
 from menash_envs.model.clock import Clock
@@ -13,7 +14,7 @@ from menash_envs.storage import Arrays, PathLike, read_archive, write_archive, w
 
 Game = TypeVar("Game", bound=MarkovGame)
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DETAILS = ("name", "state_names", "action_names", "reward_range", "return_range", "discount")
 
 
@@ -22,6 +23,10 @@ def save_game(game: MarkovGame, path: PathLike) -> None:
     if writer is None:
         _write_game(game, path)
         return
+    if game.hides_information:
+        raise InputError(
+            f"{path} could not say what this game hides from its players. Save it as .npz."
+        )
     write_text(path, writer(game))
     if game.appearance is not None:
         warnings.warn(

@@ -10,7 +10,7 @@ from typing import Any
 from pettingzoo import AECEnv
 
 from menash_envs.checks import InputError
-from menash_envs.foreign.answers import ByAgent, reward_number
+from menash_envs.foreign.answers import ByAgent, VectorRewardError, reward_number
 from menash_envs.foreign.notices import Notices
 
 _CURE = (
@@ -44,7 +44,7 @@ class Accounts:
         self._owed.pop(mover, None)
         self._left_over.pop(mover, None)
         for agent, given in rewards.items():
-            reward = reward_number(agent, given)
+            reward = self._number(agent, given)
             paid[agent] = paid.get(agent, 0.0) + reward
             if reward and is_checked:
                 self._owed[agent] = self._owed.get(agent, 0.0) + reward
@@ -84,7 +84,17 @@ class Accounts:
 
     def _total_of(self, agent: Any) -> float:
         totals = getattr(self._aec, "_cumulative_rewards", {})
-        return reward_number(agent, totals.get(agent, 0.0))
+        return self._number(agent, totals.get(agent, 0.0))
+
+    def _number(self, agent: Any, reward: Any) -> float:
+        """A wrapper's own `last()` may make numbers of vectors. Then it alone pays."""
+        try:
+            return reward_number(agent, reward)
+        except VectorRewardError:
+            if not self._has_own_last:
+                raise
+            self._notices.said.update((_IS_PAYING, _IS_TAKEN))
+            return 0.0
 
 
 def _agree(first: float, second: float) -> bool:

@@ -19,7 +19,7 @@ from menash_envs.checks import Bools, InputError, whole_number
 from menash_envs.foreign.answers import Answers, Resetter, read_reset
 from menash_envs.foreign.turns import Turns, layers_of, parallel_form, seen_in
 from menash_envs.model.action_list import ActionList
-from menash_envs.model.clock import Clock, checked_discount, is_infinite
+from menash_envs.model.clock import Clock, checked_discount, is_infinite, until_it_ends
 from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import MAX_HORIZON, check_size
 from menash_envs.model.state_keys import state_key
@@ -29,6 +29,10 @@ StateFn = Callable[[Any, dict[Any, Any]], Any]
 Actions = dict[Any, Any]  # what an environment's step takes
 
 HORIZON_ATTRIBUTES = ("horizon", "max_cycles", "max_steps")
+FORBIDDEN_MOVE = (
+    "This arose in the environment's step(). Every action is played that no mask rules out, so if "
+    "this one is forbidden, give an action_mask in the observation or the info."
+)
 
 
 class Adapter:
@@ -42,9 +46,9 @@ class Adapter:
         survivors: once an episode is over, the agents whom its rules would have let play on.
     """
 
-    def __init__(self, env: Any, state_fn: StateFn | None = None) -> None:
+    def __init__(self, env: Any, state_fn: StateFn | None = None, in_turns: bool = False) -> None:
         self.given_env = env
-        self.env = parallel_form(env)
+        self.env = parallel_form(env, in_turns)
         self.turn_based = isinstance(self.env, Turns) and self.env.one_at_a_time
         self._resetter = Resetter(self.env)
         self.agents, self.action_lists = _line_up(self.env)
@@ -68,6 +72,7 @@ class Adapter:
         self.fixed_seats: tuple[int, ...] = ()
         self.observations: dict[Any, Any] = {}
         self.infos: dict[Any, Any] = {}
+        self.rewards: list[float] = []  # of the last step
         self.survivors: list[Any] = []
 
     @property
@@ -135,8 +140,23 @@ class Adapter:
             raise InputError(f"The horizon is {length:,}; give one of at most {MAX_HORIZON:,}.")
         return Clock(int(length), rate, may_cut=horizon is not None)
 
-    def reset(self, seed: int) -> None:
-        self.observations, self.infos = read_reset(self._resetter.reset(seed))
+    def open_clock(self, horizon: float | None, discount: float | None) -> Clock:
+        """The same; but with no horizon given, an episode lasts for as long as it does."""
+        if not self.asks_for_length(horizon, discount):
+            return self.clock(horizon, discount)
+        rate = self.clock(self.declared_length() or 1, discount).discount
+        return until_it_ends(self.declared_length(), rate)
+
+    def asks_for_length(self, horizon: float | None, discount: float | None) -> bool:
+        """Whether `clock` would be left to ask the environment how long an episode lasts."""
+        if horizon is not None or self.model is not None:
+            return False
+        if self.game is not None:
+            return not self.game.clock.is_endless
+        return checked_discount(discount) == 1
+
+    def reset(self, seed: int, options: dict[str, Any] | None = None) -> None:
+        self.observations, self.infos = read_reset(self._resetter.reset(seed, options))
         if not getattr(self.env, "agents", None):
             raise InputError("The environment has no agents after reset(); set env.agents there.")
 
@@ -163,10 +183,11 @@ class Adapter:
         """Play a joint action. Returns the rewards, and whether the episode is over."""
         if self.is_plain:  # all agents act and end together, so there is nothing to sort out
             self.observations, rewards, terminated, _, self.infos = self.env.step(actions)
+            self.rewards = [*rewards.values()]
             if self.env.agents:
-                return [*rewards.values()], False
+                return self.rewards, False
             self.survivors = [] if terminated[self.agents[0]] else [*self.agents]
-            return [*rewards.values()], True
+            return self.rewards, True
         try:
             given = {agent: actions[agent] for agent in self.env.agents}
         except KeyError as stranger:
@@ -174,13 +195,18 @@ class Adapter:
                 f"The agent {stranger} has joined; list it in possible_agents."
             ) from None
         copied = copy.deepcopy(given) if self._is_compound else {**given}  # which it may change
-        answer = self._answers.of_step(self.env.step(copied), given)
-        self.observations, paid, terminated, truncated, self.infos = answer
+        try:
+            answer = self._answers.of_step(self.env.step(copied), given)
+        except Exception as error:
+            if not isinstance(error, InputError):
+                error.add_note(FORBIDDEN_MOVE)
+            raise
+        self.observations, self.rewards, terminated, truncated, self.infos = answer
         for agent in self.env.agents:
             if not (terminated.get(agent) or truncated.get(agent)):
-                return paid, False
+                return self.rewards, False
         self.survivors = [a for a in given if truncated.get(a) and not terminated.get(a)]
-        return paid, True
+        return self.rewards, True
 
     def state(self) -> Any:
         """From `state_fn`, else `state()` if it works, else the observations."""

@@ -15,6 +15,10 @@ EVERYONE = "__all__"  # RLlib's key for an ending of the whole episode
 ByAgent = dict[Any, Any]
 
 
+class VectorRewardError(InputError):
+    """A reward has an entry for each of several objectives."""
+
+
 class StepAnswer(NamedTuple):
     observations: ByAgent
     rewards: list[float]  # one for each possible agent
@@ -89,7 +93,9 @@ class Resetter:
             self._takes_seed = False
         self._notices = Notices()
 
-    def reset(self, seed: int | None) -> Any:
+    def reset(self, seed: int | None, options: dict[str, Any] | None = None) -> Any:
+        if options is not None:
+            return self._reset_with(seed, options)
         if self._takes_seed:
             return self._env.reset(seed=seed)
         if callable(getattr(self._env, "seed", None)):
@@ -101,6 +107,16 @@ class Resetter:
                 "it the parameters seed=None and options=None.",
             )
         return self._env.reset()
+
+    def _reset_with(self, seed: int | None, options: dict[str, Any]) -> Any:
+        try:
+            inspect.signature(self._env.reset).bind(seed=seed, options=options)
+        except TypeError:
+            raise InputError(
+                "The environment's reset() takes no options. Leave them out, or give it the "
+                "parameters seed=None and options=None."
+            ) from None
+        return self._env.reset(seed=seed, options=options)
 
 
 def read_reset(answer: Any) -> tuple[ByAgent, ByAgent]:
@@ -117,6 +133,12 @@ def read_reset(answer: Any) -> tuple[ByAgent, ByAgent]:
 def reward_number(agent: Any, reward: Any) -> float:
     if isinstance(reward, np.ndarray) and reward.size == 1:
         reward = reward.item()
+    if isinstance(reward, np.ndarray | list | tuple):
+        raise VectorRewardError(
+            f"{agent!r} got a reward of {_brief(reward)}, with several objectives. Combine them "
+            "into one scalar in a wrapper, for instance as a weighted sum. The manual's page on "
+            "environments shows such a wrapper."
+        )
     is_number = hasattr(type(reward), "__float__") and not isinstance(reward, np.ndarray | str)
     number = float(reward) if is_number else math.nan
     if not math.isfinite(number):

@@ -5,28 +5,31 @@ paid since. If it knows the present state too, then equal knowledge never goes w
 """
 
 import marshal
-import secrets
 import warnings
 import zlib
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Actions, Adapter
-from menash_envs.model.state_keys import state_key
+from menash_envs.model.state_keys import quick_digest
 
 MAX_KNOWN = 200_000  # later kinds of knowledge are not remembered
-CURE = (
-    "If moves are meant to be simultaneous, use a ParallelEnv, or set is_parallelizable in the AEC "
-    "environment's metadata. Otherwise {}. A game with hidden information is no Markov game; to "
-    "train on it all the same, give check_states=False (--no-check-states)."
+SEALED_MOVES = (
+    "If moves are meant to be simultaneous, set is_parallelizable in the environment's metadata."
+)
+WHAT_WORKS = (
+    "Tabular learners are for games whose state all see. For a small game that hides something, "
+    "solve, evaluate and the trainers of menash bench work. To train on it all the same, give "
+    "check_states=False (--no-check-states)."
 )
 
 
+def cure(adapter: Adapter, change: str) -> str:
+    """`change` says how the state could be mended."""
+    return f"{SEALED_MOVES} Otherwise {change}." if adapter.turn_based else f"If you can, {change}."
+
+
 class HiddenInformationError(InputError):
-    """The state tells a mover more than it can know."""
+    """Something that a mover cannot know is in the state, or affects play."""
 
 
 class ObservabilityCheck:
@@ -51,7 +54,7 @@ class ObservabilityCheck:
         message = (
             f"At step {step} the state tells {self._adapter.agents[player]!r} more than it has "
             "observed, so a hidden move or card would be learned as if it were seen. "
-            + CURE.format("give a state_fn that holds only what all movers see")
+            + cure(self._adapter, "give a state_fn that holds only what all movers see")
         )
         if not self._only_warns:
             raise HiddenInformationError(message)
@@ -119,18 +122,3 @@ class CoverageCheck:
         if len(self._observed_at) < MAX_KNOWN:
             self._observed_at[step, key, masks] = digest
         return digest
-
-
-def quick_digest(value: Any, opaque: bytes | None = None) -> Any:
-    """Faster than `state_key` on large arrays.
-
-    What has no value to compare gives `opaque`; by default, something new each time.
-    """
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return value.tobytes()
-    if isinstance(value, Mapping):
-        return tuple(quick_digest(part, opaque) for part in value.values())
-    try:
-        return state_key(value).to_bytes(8, signed=True)
-    except InputError:
-        return secrets.token_bytes(8) if opaque is None else opaque

@@ -3,8 +3,10 @@
 PettingZoo's own conversions fail when an agent leaves before the others.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
+import gymnasium
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import conversions, wrappers
 
@@ -12,9 +14,21 @@ from menash_envs.checks import InputError
 from menash_envs.foreign.accounts import Accounts
 from menash_envs.foreign.answers import ByAgent, Resetter
 from menash_envs.model.game import MarkovGame
+from menash_envs.model.state_keys import quick_digest
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 
 _NEEDED = ("agents", "agent_selection", "rewards", "terminations", "truncations", "infos")
+
+
+class FalseMarkError(InputError):
+    """A round of an environment that is marked `is_parallelizable` was not one of sealed moves."""
+
+    def __init__(self, evidence: str) -> None:
+        self.fault = f"The environment is marked is_parallelizable, but {evidence}."
+        super().__init__(f"{self.fault} Remove that mark from its metadata.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
 
 
 class Turns(ParallelEnv[Any, Any, Any]):
@@ -52,8 +66,11 @@ class Turns(ParallelEnv[Any, Any, Any]):
     def render(self) -> Any:
         return self.aec.render()
 
+    def close(self) -> None:
+        self.aec.close()
+
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
-        self._resetter.reset(seed)
+        self._resetter.reset(seed, options)
         is_first = "mover" not in vars(self)
         for name in _NEEDED:
             if is_first and not hasattr(self.aec, name):
@@ -70,15 +87,15 @@ class Turns(ParallelEnv[Any, Any, Any]):
         terminated: dict[Any, bool] = {}
         truncated: dict[Any, bool] = {}
         waiting = [self.mover] if self.one_at_a_time else list(self.agents)
+        first = self.mover
         while self.mover in waiting and self.mover in self.agents:
+            if self.mover != first:
+                self._check_is_sealed()
             waiting.remove(self.mover)
             self._accounts.move(self.mover, actions[self.mover], rewards)
             self._retire(rewards, terminated, truncated)
         if any(agent in self.agents for agent in waiting):
-            raise InputError(
-                "The environment is marked is_parallelizable, but its agents do not move once each "
-                "a round. Remove that mark from its metadata."
-            )
+            raise FalseMarkError("its agents do not move once each a round")
         observations, infos = self._observe()
         if self._has_an_afterlife and not self.agents and self._plays_on(rewards):
             terminated = {}
@@ -93,7 +110,22 @@ class Turns(ParallelEnv[Any, Any, Any]):
 
     def _observe(self) -> tuple[Any, Any]:
         aec = self.aec
-        return {agent: aec.observe(agent) for agent in self._listed}, dict(aec.infos)
+        observations = {agent: aec.observe(agent) for agent in self._listed}
+        infos = dict(aec.infos)
+        if not self.one_at_a_time:
+            later = (agent for agent in self.agents if agent != self.mover)
+            self._views = {agent: _view(observations[agent], infos.get(agent)) for agent in later}
+        return observations, infos
+
+    def _check_is_sealed(self) -> None:
+        """The mover must see what it saw when the round began."""
+        info = self.aec.infos.get(self.mover)
+        view = _view(self.aec.observe(self.mover), info)
+        if view == self._views[self.mover]:
+            return
+        is_noisy = _view(self.aec.observe(self.mover), info) != view  # so no two looks agree
+        if not is_noisy:
+            raise FalseMarkError(f"what {self.mover!r} sees or may do changes within a round")
 
     def _read_turn(self, terminated: dict[Any, bool], truncated: dict[Any, bool]) -> None:
         """Each attribute is read once, since that is slow through PettingZoo's wrappers."""
@@ -142,6 +174,11 @@ class Turns(ParallelEnv[Any, Any, Any]):
             self._accounts.settle(self.mover, done, rewards)
 
 
+def _view(observation: Any, info: Any) -> tuple[Any, Any]:
+    mask = info.get("action_mask") if isinstance(info, Mapping) else None
+    return quick_digest(observation, b""), None if mask is None else quick_digest(mask, b"")
+
+
 def layers_of(env: Any) -> list[Any]:
     """The wrappers around an environment from the outside in, and then the environment."""
     layers = [env]
@@ -161,23 +198,30 @@ def _acts_after_the_end(layer: Any) -> bool:
     return is_unknown_wrapper or has_own_last or isinstance(layer, wrappers.MultiEpisodeEnv)
 
 
-def parallel_form(env: Any) -> Any:
+def parallel_form(env: Any, in_turns: bool = False) -> Any:
+    """`in_turns` takes each move of an AEC environment as a step, whatever it is marked as."""
     if isinstance(env, MarkovGame):
         return MarkovGameEnv(env)
+    if isinstance(env, gymnasium.Env):
+        raise InputError(
+            f"{type(env.unwrapped).__name__} is a Gymnasium environment. Wrap it in a PettingZoo "
+            "ParallelEnv, with one agent for each entry of its action space. The manual's page on "
+            "environments shows such a wrapper."
+        )
     if not isinstance(env, ParallelEnv | AECEnv):
         raise InputError(f"Give a PettingZoo ParallelEnv or AECEnv, not a {type(env).__name__}.")
     is_simultaneous = _mend_shimmy(env.unwrapped)
     if isinstance(
         env, conversions.aec_to_parallel_wrapper | conversions.turn_based_aec_to_parallel_wrapper
     ):
-        return Turns(env.aec_env, not isinstance(env, conversions.aec_to_parallel_wrapper))
+        is_marked = isinstance(env, conversions.aec_to_parallel_wrapper)
+        return Turns(env.aec_env, in_turns or not is_marked)
     if isinstance(env, ParallelEnv):
         return env
     if (converter := _converter(env)) is not None:
         return converter.env
-    return Turns(
-        env, not (is_simultaneous or getattr(env, "metadata", {}).get("is_parallelizable"))
-    )
+    is_marked = is_simultaneous or bool(getattr(env, "metadata", {}).get("is_parallelizable"))
+    return Turns(env, in_turns or not is_marked)
 
 
 def seen_in(aec: Any, parallel: Any) -> tuple[Any, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from menash_envs.checks import InputError, Ints
+from menash_envs.checks import Bools, InputError, Ints
 from menash_envs.model.action_list import ActionList
 from menash_envs.model.json_values import from_json, to_json
 from menash_envs.model.state_keys import STATE_SOURCES, state_key
@@ -29,6 +29,8 @@ class Appearance:
     sees_more: the players whose observation does not follow from the state.
     state_source: how the listing read states; one of `STATE_SOURCES`.
     state_keys: (S,) the `state_key` of each state, for that source and for any coarser one.
+    turns: (S, m) who is shown its observation and asked to move, in a game that hides something
+        from its players. It is None in a game whose state all see.
     """
 
     agents: tuple[Hashable, ...]
@@ -39,6 +41,7 @@ class Appearance:
     sees_more: tuple[int, ...]
     state_source: str
     state_keys: dict[str, Ints]
+    turns: Bools | None = None
 
     @cached_property
     def action_lists(self) -> list[ActionList]:
@@ -102,6 +105,8 @@ class Appearance:
             and self.state_source in self.state_keys
             and self.state_keys.keys() <= set(STATE_SOURCES)
             and all(keys.shape == (states,) for keys in self.state_keys.values())
+            and (self.turns is None or self.turns.shape == (states, players))
+            and (self.turns is None or self.turns.dtype == np.bool_)
         )
 
     def parts(self) -> tuple[dict[str, Any], Arrays]:
@@ -119,6 +124,8 @@ class Appearance:
             "observed": self.observed,
         }
         arrays |= {_KEYS_PREFIX + source: keys for source, keys in self.state_keys.items()}
+        if self.turns is not None:
+            arrays["turns"] = self.turns
         return header, arrays
 
     @classmethod
@@ -131,6 +138,7 @@ class Appearance:
             observed=arrays["observed"],
             sees_more=tuple(header["sees_more"]),
             state_source=header["state_source"],
+            turns=arrays.get("turns"),
             state_keys={
                 name.removeprefix(_KEYS_PREFIX): keys
                 for name, keys in arrays.items()

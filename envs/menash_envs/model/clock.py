@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from menash_envs.checks import Floats, InputError, number, whole_number
-from menash_envs.model.limits import MAX_HORIZON
+from menash_envs.model.limits import MAX_FOUND_HORIZON, MAX_HORIZON
 
 TAIL = 1e-3  # by default, an endless game's episode stops once a reward counts for this little
 NO_END = (
     "Play in this game can go on for ever. Give the most steps as horizon (--horizon), or a "
     "discount below 1 (--discount); or, to play until it ends, horizon=math.inf (--horizon inf)."
+)
+DID_NOT_END = (
+    "An episode did not end within {:,} steps. Give the most steps as horizon (--horizon), or a "
+    "discount below 1 (--discount); in a turn-based game each move is a step."
 )
 UNBOUNDED_EPISODE = 1000  # steps after which an episode stops by default, with no discount either
 TIME_OPTIONS = ("horizon", "discount")  # by which a user sets a clock
@@ -70,11 +74,7 @@ class Clock:
     def check_over(self, is_over: bool) -> None:
         """Call it after an episode's last step."""
         if not (is_over or self.may_cut):
-            raise InputError(
-                f"The environment declares {self.horizon} steps, but an episode goes on after "
-                "them. Give the most steps as horizon (--horizon); in a turn-based game each move "
-                "is one."
-            )
+            raise InputError(DID_NOT_END.format(self.horizon))
 
     def steps_that_count(self, tail: float) -> int:
         """The horizon; or the steps after which a reward counts for less than `tail`."""
@@ -142,3 +142,8 @@ def checked_clock(horizon: Any, discount: Any) -> Clock:
 def horizon_or(usual: int, horizon: Any, discount: Any) -> Any:
     """With no horizon given, a discounted game is endless, and any other has its `usual` one."""
     return usual if horizon is None and checked_discount(discount) == 1 else horizon
+
+
+def until_it_ends(declared_length: int | None, discount: float) -> Clock:
+    """For an environment that is left to end its episodes itself."""
+    return Clock(max(declared_length or 0, MAX_FOUND_HORIZON), discount, may_cut=False)

@@ -215,6 +215,11 @@ class MarkovGame:
             return self.appearance.agents
         return tuple(f"player_{player}" for player in range(self.num_players))
 
+    @property
+    def hides_information(self) -> bool:
+        """Whether players see only their own view of the state, as in poker."""
+        return self.appearance is not None and self.appearance.turns is not None
+
     def layer(self, step: Steps) -> Steps:
         """Which layer of the tables holds the rules of a step, or of each of an array of steps.
 

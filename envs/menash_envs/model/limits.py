@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from menash_envs.checks import InputError
 
+MAX_FOUND_HORIZON = 5000  # an episode of no stated length that lasts longer is taken as endless
 MAX_HORIZON = 100_000
 MAX_PLAYERS = 32
 MAX_STATES = 250_000  # that are listed one by one, unless the user allows more

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import hashlib
+import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -67,3 +68,18 @@ def _plain(value: Any) -> Any:
         f"A state holds a {type(value).__name__}, which cannot be compared by value. Pass a "
         "state_fn that returns numbers, strings, arrays, tuples or dicts."
     )
+
+
+def quick_digest(value: Any, opaque: bytes | None = None) -> Any:
+    """Faster than `state_key` on large arrays.
+
+    What has no value to compare gives `opaque`; by default, something new each time.
+    """
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return value.tobytes()
+    if isinstance(value, Mapping):
+        return tuple(quick_digest(part, opaque) for part in value.values())
+    try:
+        return state_key(value).to_bytes(8, signed=True)
+    except InputError:
+        return secrets.token_bytes(8) if opaque is None else opaque

@@ -81,6 +81,11 @@ class MarkovGameEnv(ParallelEnv[str, NDArray[Any], int]):
         self.features = flag("features", features)
         if one_hot and features:
             raise InputError("Choose one kind of observation: one_hot or features.")
+        if game.hides_information and (one_hot or (features and self._features() is None)):
+            raise InputError(
+                "This game hides information, and such vectors would show its whole state. Use "
+                "its own observations; or features, if Gymnasium can flatten their spaces."
+            )
         self.appearance = None if one_hot or features else game.appearance
         self.render_mode = render_mode
         self.metadata = {"name": game.name, "render_modes": list(RENDER_MODES), "render_fps": 2}
@@ -215,6 +220,8 @@ class MarkovGameEnv(ParallelEnv[str, NDArray[Any], int]):
             self._seed = whole_number("seed", seed, 0)
             self._np_random = None
             self._stream = Stream(self._seed)
+        elif self._seed is None:  # so that copies of an unseeded environment draw apart
+            self._stream = Stream(secrets.randbits(64))
         states, cumulative = self._starts
         self._step, self._state = 0, int(states[self._draw(cumulative, 0, len(states))])
         if options and "state" in options:
@@ -317,6 +324,8 @@ class MarkovGameEnv(ParallelEnv[str, NDArray[Any], int]):
     def _time_left(self) -> NDArray[np.float32]:
         """The share of the horizon that is left, at each step that can be observed."""
         shares = 1 - np.arange(self._last_step + 1) / self.game.clock.steps
+        if self.game.hides_information:  # a player may not know how many turns have passed
+            shares[:] = 1
         return shares.astype(np.float32)
 
     def _with_time_and_seat(self, seen: NDArray[Any], player: int) -> NDArray[Any]:

@@ -65,6 +65,7 @@ class MinGapQ(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    strategic_defaults = {"c_range": 2.0, "c_hoeffding": 0.03}
     arrays = {"references": per_state(2), "cells": per_joint_action(2, dtype=CELL)}
 
     def __post_init__(self) -> None:

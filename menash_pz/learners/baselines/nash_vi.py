@@ -35,6 +35,7 @@ class NashVI(Planner):
     c_td: float = 160.0
 
     zero_sum_only = True
+    strategic_defaults = {"c_range": 2.0, "c_gamma": 0.4, "resolve_threshold": 0.035}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -54,6 +54,7 @@ class OptimisticNashQ(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    strategic_defaults = {"lag": 2.0}
     arrays = {
         "visits": per_joint_action(dtype=int),
         "q": per_joint_action(2),  # the paper's Q; `values.q` adds the lower-order term

@@ -115,6 +115,7 @@ class TabularLearner(Learner, GrowingTables):
         self.store = Store()
         self.largest_stage = LargestStage((1,) * setting.num_players, 1)
         self.tables: Any = None
+        vars(self).pop("kernels", None)  # of an earlier start
         self.reallocate()
 
     def reallocate(self) -> None:

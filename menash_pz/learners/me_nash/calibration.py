@@ -44,13 +44,13 @@ _RECALL = Calibration(
 # beside the equilibrium too, so they explore more.
 PRACTICAL = {
     MEANS: _PRACTICAL,
-    OWN_BOUNDS: _PRACTICAL.with_constants(),
-    OWN_PLAY: _PRACTICAL.with_constants(pessimism=0.7),
+    OWN_BOUNDS: _PRACTICAL,
+    OWN_PLAY: _PRACTICAL,
     GENERAL_SUM: _PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008),
 }
 RECALL = {
     MEANS: _RECALL,
-    OWN_BOUNDS: _RECALL.with_constants(),
-    OWN_PLAY: _RECALL.with_constants(c_const=0.024, pessimism=0.45),
+    OWN_BOUNDS: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096),
+    OWN_PLAY: _RECALL.with_constants(c_const=0.024, pessimism=0.45, settlement=0.013),
     GENERAL_SUM: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002),
 }

@@ -1,13 +1,16 @@
 """The checkpoint format."""
 
 import dataclasses
+import inspect
+import json
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import InputError, whole_number
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.storage import Arrays, PathLike, read_archive, reading, write_archive
+from menash_envs.storage import Arrays, PathLike, plain_json, read_archive, reading, write_archive
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.tabular import TabularLearner
@@ -16,12 +19,16 @@ from menash_pz.learners.registry import LEARNERS, learner_name, make_learner
 from menash_pz.self_play.assembly import Source
 from menash_pz.self_play.checkpoints import version_1, version_2
 from menash_pz.self_play.curve import CurvePoint, stored_point
+from menash_pz.self_play.sources.env_loop import EnvLoop
 
 FORMAT_VERSION = 3
 LENGTH = "steps in an episode"
 _LEARNER_PREFIX = "learner."
+_LOG_PREFIX = "log."
 # A checkpoint that lacks these options was trained with these values.
 _AS_THEY_WERE = {"c_td": 69.0, "pessimism": 0.15, "resolve_threshold": 0.02}
+# These are None in a new learner, until it knows its game.
+_SETTLED_LATER = ("equilibrium", "exploration", "own_bounds")
 _TUNED_LATER = (
     *("nash-vi", "multi-nash-vi", "vi-ulcb", "omni-vi"),
     *("nash-ucrl", "min-gap-q", "optimistic-nash-q"),
@@ -41,6 +48,7 @@ class Checkpoint(NamedTuple):
     learned_arrays: Arrays
     findings: dict[str, Any]  # see `Audit`; also `may_cut`, see `Clock`
     labels: dict[int, str]
+    log: Arrays  # see `EpisodeLog`
     version: int = FORMAT_VERSION
 
 
@@ -82,7 +90,23 @@ def learner_for(path: PathLike, checkpoint: Checkpoint, given: Learner | None) -
         return make_learner(name, checkpoint.learner_options)
     if given is None or learner_name(given).split(":")[-1] != name.split(":")[-1]:
         raise InputError(f"{path} was trained by {name}; pass a new one as learner.")
+    _check_options(path, checkpoint.learner_options, given)
     return given
+
+
+def _check_options(path: PathLike, saved: dict[str, Any], learner: Learner) -> None:
+    """An option that differs from its default was changed on purpose, so it is only pointed out."""
+    parameters = inspect.signature(type(learner)).parameters
+    options = json.loads(json.dumps(learner.options(), default=plain_json))
+    for name, ours in options.items():
+        theirs = saved.get(name, ours)
+        if ours is None and name in _SETTLED_LATER:
+            setattr(learner, name, theirs)
+        elif ours != theirs:
+            fault = f"{path} was trained with {name}={theirs!r}, but this learner has {ours!r}."
+            if name in parameters and np.array_equal(parameters[name].default, ours):
+                raise InputError(f"{fault} Make it with the saved value.")
+            warnings.warn(f"{fault} Training goes on with that.", stacklevel=4)
 
 
 def resume(path: PathLike, checkpoint: Checkpoint, learner: Driver, source: Source) -> None:
@@ -100,6 +124,9 @@ def resume(path: PathLike, checkpoint: Checkpoint, learner: Driver, source: Sour
         if checkpoint.version == 2 and is_compiled and "counts.pool" in learner.learned_arrays():
             learned_arrays = version_2.with_counts(learned_arrays)
         source.resume(layout)
+        if isinstance(source, EnvLoop) and source.log is not None:
+            source.log.restore(checkpoint.log)
+            source.log.check(layout, setting.horizon)
         source.progress[:] = [whole_number("progress", count, 0) for count in checkpoint.progress]
         source.labels.update(checkpoint.labels)
         learner.resume(layout, learned_arrays, source.progress)
@@ -112,6 +139,7 @@ def write_checkpoint(path: PathLike, checkpoint: Checkpoint) -> None:
     arrays |= {
         _LEARNER_PREFIX + name: array for name, array in header.pop("learned_arrays").items()
     }
+    arrays |= {_LOG_PREFIX + name: array for name, array in header.pop("log").items()}
     write_archive(path, "checkpoint", FORMAT_VERSION, header, arrays)
 
 
@@ -134,6 +162,9 @@ def read_checkpoint(path: PathLike) -> Checkpoint:
         if header["version"] < 3 and header["learner"] in ("me-nash-ql", "multi-me-nash-ql"):
             header["learner_options"] |= version_2.RULE
         header["labels"] = {int(key): str(label) for key, label in header["labels"].items()}
+        header["findings"] = {"found": []} | header["findings"]
+        logged = [name for name in arrays if name.startswith(_LOG_PREFIX)]
+        header["log"] = {name.removeprefix(_LOG_PREFIX): arrays.pop(name) for name in logged}
         header["learned_arrays"] = {
             name.removeprefix(_LEARNER_PREFIX): a for name, a in arrays.items()
         }

@@ -8,31 +8,47 @@ import numpy as np
 from menash_envs.checks import Floats, InputError
 from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.foreign.observability import (
-    CURE,
+    WHAT_WORKS,
     CoverageCheck,
     HiddenInformationError,
     ObservabilityCheck,
+    cure,
 )
-from menash_envs.model.game import SUM_TOLERANCE
 from menash_envs.model.scale import slack
 from menash_pz.learners.engine.rows import Trajectory
 from menash_pz.learners.protocol import Setting
+from menash_pz.self_play.checks.constant_sum import varying_sum
 from menash_pz.self_play.checks.markov_test import MarkovTest
 
 RANGE_TOLERANCE = 1e-7  # admits rewards that passed through single precision
 ALWAYS_WATCHED = 1000  # episodes in which observability is checked
 WATCHED_SHARE = 8  # and after those, one in so many
-HIDDEN_PAST = CURE.format("let the observations or a state_fn show all that matters")
 USE_OBSERVATIONS = (
     "To learn from the observations, give state_fn=lambda env, observations: observations, or list "
     "the environment (--exact)."
 )
 
 
-class Audit:
-    """`findings` go into a checkpoint: the `total` of an episode's rewards, and any `fault`."""
+class Surprise(Exception):
+    """An episode has broken a value that was `found`, and not given. `rewards` are its own."""
 
-    def __init__(self, adapter: Adapter, setting: Setting, zero_sum_name: str | None) -> None:
+    def __init__(self, value: str, evidence: str, rewards: Floats) -> None:
+        super().__init__(evidence)
+        self.value = value
+        self.rewards = rewards
+
+
+class Audit:
+    """`findings` go into a checkpoint. They hold any `fault`, the `total` of an episode's rewards,
+    whether the clock `may_cut` an episode, and the names of the values that were `found`."""
+
+    def __init__(
+        self,
+        adapter: Adapter,
+        setting: Setting,
+        zero_sum_name: str | None,
+        findings: dict[str, Any],
+    ) -> None:
         """`zero_sum_name` is that of a learner which needs the rewards to have a constant sum."""
         self._adapter = adapter
         self._setting = setting
@@ -47,7 +63,7 @@ class Audit:
         self._past: MarkovTest | None = None
         self._is_watching = False
         self._episodes = 0
-        self.findings: dict[str, Any] = {}
+        self.findings = findings
 
     def check_states(self, shares_steps: bool, is_certified: bool) -> None:
         self._observability = ObservabilityCheck(self._adapter, needs_proof=is_certified)
@@ -83,8 +99,8 @@ class Audit:
         try:
             self._observability.check(step, key, masks)
         except HiddenInformationError as error:
-            self.findings["fault"] = str(error)
-            raise
+            self.findings["fault"] = f"{error} {WHAT_WORKS}"
+            raise HiddenInformationError(self.findings["fault"]) from None
         if self._observability.has_warned:
             self._observability = None
             self.findings["is_unseen"] = True
@@ -122,6 +138,18 @@ class Audit:
         self.findings["shown_steps"] = steps - 1
         warnings.warn(f"{fault}, so episodes stop after {steps - 1:,} steps. {cure}.", stacklevel=2)
 
+    def check_over(self, is_over: bool, rewards: Floats) -> None:
+        """Call it after an episode's last step."""
+        if is_over or self.findings["may_cut"]:
+            return
+        evidence = f"An episode lasted more than {len(rewards):,} steps"
+        if "horizon" in self.findings["found"]:
+            raise Surprise("horizon", evidence, rewards)
+        raise InputError(
+            f"{evidence}. Give the most steps as horizon (--horizon); in a turn-based game each "
+            "move is one."
+        )
+
     def check_episode(self, trajectory: Trajectory, is_terminated: bool) -> None:
         """Before the learner sees it."""
         self._check_ranges(trajectory.rewards, is_terminated or not self._setting.clock.is_endless)
@@ -139,10 +167,14 @@ class Audit:
                 f"the agents observe, which it leaves out. {USE_OBSERVATIONS}"
             )
         if failure is not None:
-            self.refuse(
+            self.refuse_hidden_past(
                 f"The state is not Markov: what follows it at step {failure.step} depends on "
-                "earlier moves or on the step, which it does not show. " + HIDDEN_PAST
+                "earlier moves or on the step, which it does not show."
             )
+
+    def refuse_hidden_past(self, fault: str) -> None:
+        change = "let the observations or a state_fn show all that matters"
+        self.refuse(f"{fault} {cure(self._adapter, change)} {WHAT_WORKS}")
 
     def refuse(self, fault: str) -> None:
         self.findings["fault"] = fault
@@ -157,6 +189,9 @@ class Audit:
                 remaining = paid[step] + setting.discount * remaining
                 least, most = self._bounds[min(step, setting.horizon - 1)][player]
                 if not low <= paid[step] <= high:
+                    if "reward_range" in self.findings["found"]:
+                        evidence = f"{self._adapter.agents[player]!r} was paid {paid[step]:g}"
+                        raise Surprise("reward_range", evidence, rewards)
                     self._refuse_range(player, "reward", paid[step], setting.reward_range[player])
                 if is_whole and not least <= remaining <= most:
                     self._refuse_range(
@@ -164,31 +199,16 @@ class Audit:
                     )
 
     def _check_sum(self, rewards: Floats, is_terminated: bool) -> None:
-        """In an endless game it is each step's sum that must be constant, and an ending pays 0."""
-        sums = rewards.sum(axis=1)
-        clock = self._setting.clock
-        if clock.is_endless:
-            totals = sums.tolist()
-            if is_terminated:
-                totals.append(0.0)
-            what = "a step's"
-        else:
-            totals = [float(sums @ clock.discount ** np.arange(len(sums)))]
-            what = "an episode's"
-        first = self.findings.setdefault("total", totals[0])
-        # The rewards of the two episodes set the tolerance, and a penalty in others does not.
-        size = float(np.abs(rewards).max())
-        first_size = self.findings.setdefault("size", size)
-        if size < first_size / 2:
-            self.findings |= {"total": totals[0], "size": size}
-        size = max(size, first_size, min(self._size, 1))
-        for total in totals:
-            if abs(total - first) > SUM_TOLERANCE * size * clock.steps:
-                self.refuse(
-                    f"The rewards are not zero-sum or constant-sum: {what} add up to {first:g}, "
-                    f"and another's to {total:g}, which {self._zero_sum_name} cannot learn. Use "
-                    "the learner multi-me-nash-ql."
-                )
+        sums = varying_sum(rewards, is_terminated, self._setting.clock, self._size, self.findings)
+        if sums is None:
+            return
+        evidence = f"The rewards are not zero-sum or constant-sum: {sums}"
+        if "zero_sum" in self.findings["found"]:
+            raise Surprise("zero_sum", evidence, rewards)
+        self.refuse(
+            f"{evidence}, which {self._zero_sum_name} cannot learn. Use the learner "
+            "multi-me-nash-ql."
+        )
 
     def _refuse_range(self, player: int, kind: str, value: float, declared: Floats) -> None:
         self.refuse(

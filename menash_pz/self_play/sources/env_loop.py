@@ -16,6 +16,7 @@ from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.rows import CUT, Trajectory
 from menash_pz.self_play.checks.audit import Audit
+from menash_pz.self_play.episode_log import EpisodeLog
 
 # What CPython takes for an entry of the indexes, with its tuples and numbers.
 NODE_BYTES = 230
@@ -26,7 +27,10 @@ Place = tuple[int, int, bytes]  # step, state and masks, which count as part of 
 
 
 class EnvLoop:
-    """`progress` counts the episodes and the steps. `labels` gives each state's text by its key."""
+    """`progress` counts the episodes and the steps. `labels` gives each state's text by its key.
+
+    If there is a `log`, episodes go into it.
+    """
 
     is_compiled = False
 
@@ -43,6 +47,7 @@ class EnvLoop:
         self.progress = np.zeros(2, np.int64)
         self.labels = dict[int, str]()
         self.clock = clock
+        self.log: EpisodeLog | None = None
         self._adapter = adapter
         self._learner = learner
         self._seeds = seeds
@@ -62,6 +67,8 @@ class EnvLoop:
         for episode in range(int(self.progress[0]), until):
             if (trajectory := self._play(episode, stop)) is not None:
                 self._learner.learn_trajectory(trajectory)
+                if self.log is not None:
+                    self.log.add(trajectory)
                 self.progress[0] = episode + 1
                 self.progress[1] += len(trajectory.cells)
             if stop.is_set():
@@ -72,6 +79,19 @@ class EnvLoop:
         masks = map(self._adapter.pack, layout.node_legal)
         for node, place in enumerate(zip(steps.tolist(), layout.node_states.tolist(), masks)):
             self._remember(place, node)
+
+    def take_over(self, earlier: "EnvLoop", layout: Layout) -> None:
+        """Go on from a loop whose learner had that layout, and teach ours the logged episodes."""
+        self.progress = earlier.progress
+        self.labels = earlier.labels
+        self.log = earlier.log
+        for state, legal in zip(layout.node_states.tolist(), layout.node_legal):
+            self._learner.open_node(state, legal)
+        for node, step in zip(layout.row_nodes.tolist(), layout.row_steps.tolist()):
+            self._learner.open_row(node, step)
+        self.resume(layout)
+        if self.log is not None:
+            self.log.teach(self._learner)
 
     def _play(self, episode: int, stop: threading.Event) -> Trajectory | None:
         adapter = self._adapter
@@ -115,12 +135,13 @@ class EnvLoop:
                 break
             if stop.is_set() and not learner.learns_each_step:
                 return None
-        self.clock.check_over(is_over)
+        table = np.array(rewards, np.float64).reshape(len(cells), -1)
+        if audit:
+            audit.check_over(is_over, table)
         is_truncated = is_over and bool(adapter.survivors)
         if audit and self.clock.is_endless and is_truncated and not adapter.shows_a_state():
             audit.stop_before(len(cells))
             return self._play(episode, stop)
-        table = np.array(rewards, np.float64).reshape(len(cells), -1)
         is_terminated = is_over and not adapter.survivors
         trajectory = Trajectory(
             np.array([*nodes, self._last_node(len(cells), is_over)]), np.array(cells), table

@@ -17,7 +17,7 @@ or a step counter. Each such part gets the first of these treatments that it all
 import enum
 import operator
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -57,8 +57,18 @@ class Part:
         self.counter = -1  # its place among the counts
         # An error from C code names a stand-in's type, and so tells which part it came from.
         self.type_name = f"hidden_{id(self):x}"
-        self.blank_type: Any = type(self.type_name, (Blank,), {})
+        self.blank_types: dict[type, Any] = {}
         self.counter_type: Any = type(self.type_name, (CounterValue,), {})
+
+    def blank_type(self, kind: type) -> Any:
+        """A match statement looks inside a blank only if it passes for a sequence or a mapping."""
+        if kind not in self.blank_types:
+            self.blank_types[kind] = made = type(self.type_name, (Blank,), {})
+            if kind in (tuple, list, deque):
+                Sequence.register(made)
+            elif issubclass(kind, dict):
+                Mapping.register(made)
+        return self.blank_types[kind]
 
     def all_parts(self) -> Iterator["Part"]:
         """Those that count: nothing is left inside a part that is replaced."""
@@ -91,8 +101,9 @@ class Comparison(NamedTuple):
 class HiddenParts:
     """The treatments of all parts, and what the move in hand has done with their stand-ins."""
 
-    def __init__(self, chance: Chance) -> None:
+    def __init__(self, chance: Chance, has_counters: bool = True) -> None:
         self._chance = chance
+        self._has_counters = has_counters
         self.root = Part("")
         self.counters: list[Part] = []
         self.begin((), [])
@@ -122,7 +133,7 @@ class HiddenParts:
         holds_numbers = kind in _TABLES_OF_NUMBERS or (
             kind is defaultdict and value.default_factory in (int, float)
         )
-        return part.blank_type(self, part, holds_numbers)
+        return part.blank_type(kind)(self, part, holds_numbers)
 
     def counter_for(self, part: Part, value: Any) -> tuple[Any, Shift]:
         """A counter's stand-in for the next move, and its value in terms of the last counts."""
@@ -160,6 +171,7 @@ class HiddenParts:
             if part.treatment is Treatment.VARIED:
                 part.may_vary = False
             is_counter = part.treatment is Treatment.BLANK and part.held_integer
+            is_counter &= self._has_counters
             part.treatment = Treatment.COUNTER if is_counter else Treatment.KEPT
         self._chance.interrupt(Restart(f"{part.name} is read"))
 
@@ -245,12 +257,13 @@ class Blank(_StandIn):
 
 
 def _comparing(counter: Any) -> Any:
-    def comparison(relation: Callable[[Any, Any], bool]) -> Callable[[Any, Any], bool]:
-        def compare(self: Any, other: Any) -> bool:
+    def comparison(relation: Callable[[Any, Any], bool]) -> Callable[[Any, Any], Any]:
+        def compare(self: Any, other: Any) -> Any:
             if type(other) not in _NUMBERS:
                 self.on_use()
             shift = self.hidden.shift_of(self)
-            return bool(self.hidden.compare(Comparison(shift, relation, other)))
+            answer = bool(self.hidden.compare(Comparison(shift, relation, other)))
+            return np.bool_(answer) if isinstance(other, np.generic) else answer
 
         return compare
 

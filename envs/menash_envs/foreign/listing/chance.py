@@ -6,13 +6,17 @@ A *script* says which branch each draw takes. `branches` runs a move under every
 import math
 import random
 import threading
+import weakref
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.listing.signals import line_of, users_frame
 
 Script = tuple[int, ...]
+Seeding = tuple[
+    str, int
+]  # a generator's kind and seed, and how many got those before it in the move
 
 MAX_DRAWS = 50_000  # in one move
 USE_INSTEAD = (
@@ -42,10 +46,17 @@ class Chance:
         episode_seed: what `reset` is given.
         first_seeds, is_seed_fixed: for each line that seeds a generator, the first seed that it
             gave, and whether it gave the same under another `episode_seed`.
+        seeded_spaces: the spaces that have a constant seed, each with the move that gave it.
+        has_twins: whether two generators with one seed have been drawn from.
+        shuffles_lazily: whether a long shuffle may leave places undrawn.
         on_draw: is called after each draw, with those so far.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, shuffles_lazily: bool = True) -> None:
+        self.shuffles_lazily = shuffles_lazily
+        self.seeded_spaces: dict[int, tuple[weakref.ref[Any], int]] = {}
+        self.has_twins = False
+        self._used_seedings: dict[str, int] = {}
         self.episode_seed = 987_654_321
         self.first_seeds: dict[str, str] = {}
         self.is_seed_fixed: dict[str, bool] = {}
@@ -63,6 +74,16 @@ class Chance:
         self.interruption: BaseException | None = None
         self.unused_seeds: dict[int, str] = {}
         self.last_uniform: str | None = None
+        self._seedings: dict[str, int] = {}
+
+    def count_seeding(self, seed: str) -> Seeding:
+        self._seedings[seed] = self._seedings.get(seed, -1) + 1
+        return seed, self._seedings[seed]
+
+    def note_use(self, seeding: Seeding | None) -> None:
+        if seeding is not None:
+            seed, rank = seeding
+            self.has_twins |= self._used_seedings.setdefault(seed, rank) != rank
 
     def end(self) -> None:
         if self.interruption is not None:

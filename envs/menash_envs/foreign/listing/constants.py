@@ -5,58 +5,67 @@ from typing import Any
 
 import numpy as np
 from gymnasium import Space
-from pettingzoo import AECEnv, ParallelEnv
 
-from menash_envs.foreign.listing.kinds import Kind, kind_of
+from menash_envs.foreign.listing.kinds import CONTAINERS, Kind, kind_of
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.snapshot import Reader
 from menash_envs.foreign.listing.variables import Variables
 
 LARGE = 3000  # bytes of a value; an array's own bytes count a twentieth, as they are quick to copy
-ALWAYS_CHECKED = 30  # moves, after which the checks are spread out
+# Of a table's value, that can be checked in the time of one move: if it is plain data, and if not.
+PLAIN_BYTES_A_MOVE = 5000
+BYTES_A_MOVE = 250
 
 
 class Constants:
-    """`tables` are taken to be constant, until a check finds that one has changed."""
+    """`tables` are taken to be constant, until a check finds that one has changed.
 
-    def __init__(self, root: dict[str, Any]) -> None:
+    Without `takes_large`, only dicts of spaces are.
+    """
+
+    def __init__(self, root: dict[str, Any], takes_large: bool) -> None:
         self._root = root
+        self._takes_large = takes_large
         self._changing: dict[int, Any] = {}
         self._values: list[bytes] = []
         self.tables: list[Any] = []
         self._moves = 0
         self._interval = 1
 
+    @property
+    def has_large_tables(self) -> bool:
+        return not all(map(_is_about_spaces, self.tables))
+
     def find(self) -> None:
         self.tables = []
         self._values = []
         self._moves = 0
-        total = 0
+        cost = 0.0
         holders = list(self._root.values())
         met = set(map(id, holders))
         for holder in holders:
             for item in _members(holder):
-                if id(item) in met:
+                if id(item) in met or id(item) in self._changing:
                     continue
                 met.add(id(item))
-                if isinstance(item, ParallelEnv | AECEnv | Variables) or id(item) in self._changing:
+                if kind_of(type(item)) not in CONTAINERS:  # any attribute of an object may change
                     holders.append(item)
                     continue
-                value, size = _value_and_size(item)
-                if size > LARGE or _is_about_spaces(item):
+                value, size, moves = _inspected(item)
+                if _is_about_spaces(item) or (size > LARGE and self._takes_large):
                     self.tables.append(item)
                     self._values.append(value)
-                    total += size
-        self._interval = max(total // 1000, ALWAYS_CHECKED)
+                    cost += moves
+        self._interval = max(int(cost), 1) if self.has_large_tables else LARGE
 
     def after_move(self) -> None:
         self._moves += 1
-        if self.tables and (self._moves <= ALWAYS_CHECKED or self._moves % self._interval == 0):
+        if self._moves == 1 or self._moves % self._interval == 0:
             self.check()
 
     def check(self) -> None:
         for table, value in zip(self.tables, self._values):
-            if _value_and_size(table)[0] != value:
+            if _inspected(table)[0] != value:
                 self._changing[id(table)] = table
                 raise Restart("a table that was taken to be constant has changed")
 
@@ -75,12 +84,19 @@ def _members(holder: Any) -> list[Any]:
         members = list(getattr(holder, "__dict__", {}).values())
     else:
         members = []
-    kinds = (Kind.MAPPING, Kind.SEQUENCE, Kind.TUPLE, Kind.SET, Kind.ARRAY, Kind.OBJECT)
-    return [member for member in members if kind_of(type(member)) in kinds]
+    return [member for member in members if kind_of(type(member)) in (*CONTAINERS, Kind.OBJECT)]
 
 
-def _value_and_size(table: Any) -> tuple[bytes, int]:
+def _inspected(table: Any) -> tuple[bytes, int, float]:
+    """Its value, its size, and how many moves take as long as this look at it."""
+    if type(table) in (list, dict, tuple):
+        try:
+            value = marshal.dumps(table, 2)
+            return value, len(value), len(value) / PLAIN_BYTES_A_MOVE
+        except ValueError:  # it is not plain data
+            pass
     reader = Reader()
     value = marshal.dumps(reader.value(table), 2)
     arrays = [saved for _, _, saved in reader.snapshot.saved if isinstance(saved, np.ndarray)]
-    return value, len(value) + sum(array.nbytes for array in arrays) // 20
+    size = len(value) + sum(array.nbytes for array in arrays) // 20
+    return value, size, size / BYTES_A_MOVE

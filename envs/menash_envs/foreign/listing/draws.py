@@ -13,8 +13,14 @@ import numpy as np
 
 from menash_envs.foreign.listing.chance import Chance
 from menash_envs.foreign.listing.shuffles import draw_indices, permuted, shuffle_in_place
-from menash_envs.foreign.listing.uniform import MAX_INTEGERS, draw_integer, draw_uniform
+from menash_envs.foreign.listing.uniform import (
+    MAX_INTEGERS,
+    UniformDraw,
+    draw_integer,
+    draw_uniform,
+)
 
+ROUNDING = 1e-12  # of the total, by which a weight may fall below 0
 SUM_TOLERANCE = 1e-3  # NumPy refuses probabilities that are further from summing to 1
 
 
@@ -55,8 +61,11 @@ class PythonDraws:
         if weights is None:
             return [self.choice(population) for _ in range(k)]
         weights = [float(weight) for weight in weights]
-        if len(weights) != len(population) or min(weights) < 0 or not sum(weights) > 0:
-            raise ValueError("choices needs one weight an item, none negative, and not all 0")
+        if len(weights) != len(population) or not sum(weights) > 0:
+            raise ValueError("choices needs one weight an item, and a positive total")
+        if min(weights) < -ROUNDING * sum(weights):
+            self._chance.refuse("with a negative weight")
+        weights = [max(weight, 0.0) for weight in weights]
         return [population[self._chance.weighted(weights)] for _ in range(k)]
 
     def sample(self, population: Any, k: int, *, counts: Any = None) -> list[Any]:
@@ -82,7 +91,9 @@ class _NumpyDraws:
         self._chance = chance
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        return self._each(draw_uniform, size, object, low, high)
+        if size is None and np.ndim(low) == np.ndim(high) == 0:
+            return draw_uniform(self._chance, low, high)
+        return self._each(_numpy_uniform, size, object, low, high)
 
     def random(self, size: Any = None, dtype: Any = None) -> Any:
         return self.uniform(size=size)
@@ -128,6 +139,8 @@ class _NumpyDraws:
         return indices if items.ndim == 0 else items.take(indices, axis)
 
     def _indices(self, count: int, draws: int, replace: bool, p: Any) -> list[int]:
+        if draws == 0:
+            return []
         if count < 1:
             raise ValueError("There is nothing to choose from")
         if p is None and replace:
@@ -153,6 +166,8 @@ class _NumpyDraws:
             return draw_integer(chance, int(least), int(most) + beyond)
 
         drawn = self._each(draw, size, dtype, low, high)
+        if isinstance(drawn, UniformDraw):
+            drawn.is_numpys = dtype not in (int, bool)
         if type(drawn) is not int:
             return drawn
         return dtype(drawn) if dtype in (int, bool) else np.dtype(dtype).type(drawn)
@@ -195,12 +210,15 @@ class GeneratorDraws(_NumpyDraws):
             self._chance.refuse("without replacement and with shuffle=False, in no stated order")
         return super().choice(a, size, replace, p, axis)
 
-    def permuted(self, x: Any, *, axis: int | None = None) -> Any:
-        items = np.array(x)
-        lines = [items.reshape(-1)] if axis is None else np.moveaxis(items, axis, -1)
-        for index in np.ndindex(np.shape(lines)[:-1]):
-            self.shuffle(lines[0] if axis is None else lines[index])  # type: ignore[call-overload]
-        return items
+    def permuted(self, x: Any, *, axis: int | None = None, out: Any = None) -> Any:
+        items = np.array(x, order="C")  # so that a reshaped array is a view
+        lines = items.reshape(-1) if axis is None else np.moveaxis(items, axis, -1)
+        for index in np.ndindex(lines.shape[:-1]):
+            self.shuffle(lines[index])
+        if out is None:
+            return items
+        out[...] = items
+        return out
 
 
 class RandomStateDraws(_NumpyDraws):
@@ -225,20 +243,34 @@ def _shape(size: Any) -> tuple[int, ...]:
     return () if size is None else tuple(np.atleast_1d(size).astype(int).tolist())
 
 
-def _binomial(chance: Chance, trials: int, p: float) -> int:
-    from scipy.stats import binom  # SciPy is slow to import
+def _numpy_uniform(chance: Chance, low: float, high: float) -> Any:
+    drawn = draw_uniform(chance, low, high)
+    if isinstance(drawn, UniformDraw):
+        drawn.is_numpys = True
+    return drawn
 
+
+def _binomial(chance: Chance, trials: int, p: float) -> int:
+    trials = int(trials)
+    p = float(p)
     if trials < 0 or not 0 <= p <= 1:
         raise ValueError("A binomial draw needs n >= 0, and p from 0 to 1")
     if trials > MAX_INTEGERS:
         chance.refuse("an integer with too many possible values")
-    if trials > 100:  # the plain formula would overflow
-        return chance.weighted(binom.pmf(np.arange(trials + 1), trials, p).tolist())
-    weights = [math.comb(trials, k) * p**k * (1 - p) ** (trials - k) for k in range(trials + 1)]
-    return chance.weighted(weights)
+    if p in (0, 1):
+        return int(p * trials)
+    return chance.weighted([_binomial_weight(trials, k, p) for k in range(trials + 1)])
+
+
+def _binomial_weight(trials: int, k: int, p: float) -> float:
+    if trials <= 100:
+        return math.comb(trials, k) * p**k * (1 - p) ** (trials - k)
+    ways = math.lgamma(trials + 1) - math.lgamma(k + 1) - math.lgamma(trials - k + 1)
+    return math.exp(ways + k * math.log(p) + (trials - k) * math.log1p(-p))  # with no overflow
 
 
 def _hypergeometric(chance: Chance, good: int, bad: int, drawn: int) -> int:
+    good, bad, drawn = int(good), int(bad), int(drawn)
     ways = [math.comb(good, k) * math.comb(bad, drawn - k) for k in range(drawn + 1)]
     total = sum(ways)
     return chance.weighted([count / total for count in ways])

@@ -48,6 +48,7 @@ class Kind(enum.Enum):
     OPAQUE = "opaque"  # cannot be put back, so positions that hold one are replayed
 
 
+CONTAINERS = (Kind.MAPPING, Kind.SEQUENCE, Kind.TUPLE, Kind.SET, Kind.ARRAY)
 _BY_BASE_CLASS: tuple[tuple[tuple[type, ...], Kind], ...] = (
     ((Blank, CounterValue, Undrawn, UniformDraw, Notices), Kind.INERT),
     ((PartlyDrawnArray,), Kind.PARTLY_DRAWN),

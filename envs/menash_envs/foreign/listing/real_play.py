@@ -1,7 +1,7 @@
 """Random play in the environment as it is, with its own generators and nothing replaced."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,23 +24,35 @@ def reset_at_random(adapter: Adapter, rng: random.Random) -> bytes:
 
 
 def random_moves(
-    adapter: Adapter, masks: bytes, rng: random.Random, most: int
+    adapter: Adapter,
+    masks: bytes,
+    rng: random.Random,
+    most: int,
+    steer: Callable[[int], int] | None = None,
 ) -> Iterator[RealMove]:
-    """Play on from a reset, uniformly among the legal actions."""
+    """Play on from a reset, uniformly; or with the joint action that `steer` gives each step."""
     for step in range(most):
-        numbers = []
-        joint_action = 0
-        first = 0
-        for count in adapter.action_counts:
-            legal = np.frombuffer(masks, np.bool_, count, first).nonzero()[0]
-            rank = rng.randrange(len(legal))
-            numbers.append(int(legal[rank]))
-            joint_action = joint_action * len(legal) + rank
-            first += count
-        actions = adapter.named(numbers)
+        if steer is None:
+            joint_action, actions = _draw_actions(adapter, masks, rng)
+        else:
+            joint_action = steer(step)
+            actions = adapter.choices(masks)[joint_action]
         rewards, is_over = adapter.step(actions)
         if is_over:
             yield RealMove(step, joint_action, actions, rewards, None)
             return
         masks = adapter.masks()
         yield RealMove(step, joint_action, actions, rewards, masks)
+
+
+def _draw_actions(adapter: Adapter, masks: bytes, rng: random.Random) -> tuple[int, Actions]:
+    numbers = []
+    joint_action = 0
+    first = 0
+    for count in adapter.action_counts:
+        legal = np.frombuffer(masks, np.bool_, count, first).nonzero()[0]
+        rank = rng.randrange(len(legal))
+        numbers.append(int(legal[rank]))
+        joint_action = joint_action * len(legal) + rank
+        first += count
+    return joint_action, adapter.named(numbers)

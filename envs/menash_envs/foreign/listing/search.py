@@ -18,6 +18,7 @@ from menash_envs.foreign.listing.chance import Script, script_of
 from menash_envs.foreign.listing.rules import Outcome, Rule
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.stepper import Arrival, Move, Position, Stepper, history
+from menash_envs.foreign.observability import HiddenInformationError
 from menash_envs.model.clock import Clock
 from menash_envs.model.limits import MAX_HORIZON, check_size
 from menash_envs.model.transitions import END
@@ -27,6 +28,7 @@ REHEARSAL_EPISODES = 8
 REHEARSAL_MOVES = 300  # in each
 ALWAYS_CHECKED = 300  # moves that are repeated, and endings that are followed by a reset
 CHECKED_SHARE = 8  # after those, one in so many is
+CHECKED_CUTS = 20
 MAX_ORIGINS = 8  # different things that episodes may leave behind for the next
 FEW_VARIANTS = 3000  # positions beyond one for each state and step, before parts are varied
 
@@ -39,6 +41,10 @@ NO_END = (
 UNKNOWN_HORIZON = MAX_HORIZON + 1  # the listing finds the true one, before it gets so far
 
 Frontier = dict[Counts, frozenset[Position]]
+
+
+class EndlessPlayError(InputError):
+    """With no horizon given, episodes must end by themselves."""
 
 
 @dataclass(eq=False, slots=True)
@@ -76,6 +82,7 @@ class Search:
         self._max_states = max_states
         self._progress = progress
         self._expansions: dict[Position, list[Expansion]] = {}
+        self._expanded: set[int | None] = set()  # states
         self._comparisons: dict[Comparison, None] = {}
         self._layers: dict[tuple[frozenset[Position], tuple[bool, ...], bool], Layer] = {}
         self._start_frontier: Frontier = {}
@@ -131,6 +138,7 @@ class Search:
             if self._clock.is_endless:
                 is_old = all(visited.get(c, frozenset()) >= ours for c, ours in frontier.items())
                 if is_old or len(layers) == MAX_HORIZON:
+                    self._check_resets(frontier)
                     return Found(self._starts, layers, ends=False)
                 for counts, positions in frontier.items():
                     visited[counts] = (
@@ -138,11 +146,18 @@ class Search:
                     )
             elif horizon == UNKNOWN_HORIZON:
                 if frozenset(frontier.items()) in earlier_frontiers or len(layers) == MAX_HORIZON:
-                    raise InputError(NO_END)
+                    raise EndlessPlayError(NO_END)
                 earlier_frontiers.add(frozenset(frontier.items()))
             layer, frontier = self._step(frontier, len(layers))
             layers.append(layer)
+        self._check_resets(frontier)
         return Found(self._starts, layers, ends=not frontier)
+
+    def _check_resets(self, frontier: Frontier) -> None:
+        """Where play is cut off, a reset follows as it does after an ending."""
+        for counts, positions in list(frontier.items())[:CHECKED_CUTS]:
+            for position in sorted(positions, key=_order)[:CHECKED_CUTS]:
+                self._check_reset(position, counts)
 
     def _step(self, frontier: Frontier, step: int) -> tuple[Layer, Frontier]:
         parts = {counts: self._layer(ours, counts, step) for counts, ours in frontier.items()}
@@ -226,6 +241,7 @@ class Search:
         following = {shifts: tuple(found) for shifts, found in successors.items()}
         expansion = Expansion(position, answers, Rule(outcomes), following, is_truncated)
         self._expansions.setdefault(position, []).append(expansion)
+        self._expanded.add(position.state)
         self._comparisons |= dict.fromkeys(answers)
         if not answers:
             position.snapshot = None  # it is needed no more, and snapshots are large
@@ -240,7 +256,7 @@ class Search:
         def run(script: Script, rng: random.Random | None) -> Arrival:
             arrival = stepper.make(Move(move.source, move.counts, move.actions, script), rng)
             answers.update(stepper.hidden.answers)
-            self._progress.listed(len(stepper.states.all), stepper.moves)
+            self._progress.listed(len(stepper.states.all), len(self._expanded), stepper.moves)
             return arrival
 
         return Branches(stepper.chance, run).all()
@@ -265,12 +281,13 @@ class Search:
         )
 
     def _check_next_episode(self, move: Move) -> None:
-        """A reset after this ending must give a known start; else its starts are searched too."""
         self._endings += 1
-        if not _is_checked(self._endings):
-            return
+        if _is_checked(self._endings):
+            self._check_reset(*self._stepper.ending_of(move))
+
+    def _check_reset(self, origin: Position, counts: Counts) -> None:
+        """A reset from there must give a known start; else its starts are searched too."""
         stepper = self._stepper
-        origin, counts = stepper.ending_of(move)
         arrival = stepper.make(Move(origin, counts, None), random.Random(0))
         for shift in arrival.shifts:
             if shift.sign:  # a count outlives the reset, so each of its values must be tried
@@ -345,7 +362,7 @@ class Search:
                 f" One history has {history(first.position.reached_by)}, and another "
                 f"{history(second.position.reached_by)}."
             )
-        raise InputError(
+        raise HiddenInformationError(
             f"The state is not Markov. {when}, what follows the state {label} depends on "
             f"{_listed(names)}, which it does not show.{histories} {CURE}"
         )

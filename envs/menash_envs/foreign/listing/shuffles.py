@@ -5,6 +5,8 @@ long shuffle draws only the places that have been seen to be used. The others ho
 first use adds its place to those, and restarts the listing.
 """
 
+import enum
+import inspect
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
@@ -15,7 +17,6 @@ from menash_envs.foreign.listing.operators import trap_every_use
 from menash_envs.foreign.listing.signals import Restart, line_of, users_frame
 
 LONGEST_EAGER = 4  # items, up to which a shuffle draws every place
-# `is` tells nothing about these, so a marker, which cannot answer `is`, may stand for them.
 _PLAIN_ITEMS = (int, float, str, tuple, np.int64, np.int32)
 
 
@@ -42,10 +43,9 @@ class _Shuffle:
         self._chance = chance
         self.used = chance.shuffled_places.setdefault((line_of(users_frame()), length), set())
 
-    def draw(self, items: Sequence[Any]) -> dict[int, Any]:
-        """The items at the places that are used."""
-        indices = draw_indices(self._chance, items, len(self.used))
-        return {place: items[index] for place, index in zip(sorted(self.used), indices)}
+    def draw(self, items: Sequence[Any]) -> dict[int, int]:
+        """For each place that is used, the index of its item."""
+        return dict(zip(sorted(self.used), draw_indices(self._chance, items, len(self.used))))
 
     def use(self, places: Iterable[int]) -> NoReturn:
         self.used.update(places)
@@ -72,7 +72,7 @@ class PartlyDrawnArray:
     def __init__(self, shuffle: _Shuffle, items: Any) -> None:
         self._shuffle = shuffle
         self._items = items
-        self.drawn = shuffle.draw(items)
+        self.drawn = {place: items[index] for place, index in shuffle.draw(items).items()}
 
     def __len__(self) -> int:
         return len(self._items)
@@ -103,23 +103,33 @@ def shuffle_in_place(chance: Chance, items: Any) -> None:
 
 def permuted(chance: Chance, items: Any) -> Any:
     """A shuffled copy of an array."""
-    shuffle = _Shuffle(chance, len(items))
-    if len(items) > LONGEST_EAGER and len(shuffle.used) < len(items):
-        return PartlyDrawnArray(shuffle, items)
+    if _is_lazy(chance, items):
+        shuffle = _Shuffle(chance, len(items))
+        if len(shuffle.used) < len(items):
+            return PartlyDrawnArray(shuffle, items)
     return items[draw_indices(chance, list(items), len(items))]
 
 
+def _is_lazy(chance: Chance, items: Any) -> bool:
+    return chance.shuffles_lazily and len(items) > LONGEST_EAGER
+
+
+def _is_a_value(item: Any) -> bool:
+    """A marker cannot answer `is`, so it stands only for what is compared by value, as cards are."""
+    kind = type(item)
+    defines_equality = inspect.isfunction(kind.__eq__) and not isinstance(item, enum.Enum)
+    return kind in _PLAIN_ITEMS or defines_equality
+
+
 def _shuffled(chance: Chance, items: list[Any]) -> list[Any]:
-    is_plain = all(type(item) in _PLAIN_ITEMS for item in items)
-    if len(items) <= LONGEST_EAGER or not is_plain:
+    if not (_is_lazy(chance, items) and all(map(_is_a_value, items))):
         return [items[index] for index in draw_indices(chance, items, len(items))]
     shuffle = _Shuffle(chance, len(items))
     drawn = shuffle.draw(items)
-    left = list(items)
-    for item in drawn.values():
-        left.remove(item)
+    taken = set(drawn.values())
+    left = [item for index, item in enumerate(items) if index not in taken]
     return [
-        drawn[place] if place in drawn else Undrawn(shuffle, place, left)
+        items[drawn[place]] if place in drawn else Undrawn(shuffle, place, left)
         for place in range(len(items))
     ]
 

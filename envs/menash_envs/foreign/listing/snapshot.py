@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from menash_envs.foreign.listing.blanks import HiddenParts, Part, Shift, Treatment
-from menash_envs.foreign.listing.kinds import kind_of
+from menash_envs.foreign.listing.kinds import CONTAINERS, kind_of
 from menash_envs.foreign.listing.signals import may_hold_rules
 from menash_envs.foreign.listing.stray_draws import set_state, state_of
 from menash_envs.foreign.listing.variables import Variables, closure_of, slots_of
@@ -172,6 +172,20 @@ class Reader:
             attributes = attributes | self._mapping(vars(item), part)
         return TAG, type(item).__name__, attributes
 
+    def _with_attributes(self, item: Any, part: Part | None) -> Any:
+        """A subclass of a container, which can hold attributes beside its contents."""
+        if id(item) in self._met:
+            return self._reference(item)
+        read_contents = getattr(self, f"_{kind_of(type(item)).value}")
+        self.code.add(type(item))
+        if vars(item) is item:  # the usual way to give a dict's entries as attributes
+            return read_contents(item, part)
+        if not vars(item):
+            self._saved.append((_refill_mapping, vars(item), {}))
+            return read_contents(item, part)
+        contents = read_contents(item, None)
+        return TAG, type(item).__name__, {"[...]": contents} | self._mapping(vars(item), part)
+
     def _plain(self, item: Any, part: Part | None) -> Any:
         return item
 
@@ -250,7 +264,9 @@ class Reader:
 
     def _stand_in(self, generator: Any, part: Part | None) -> Any:
         state = None if generator.fixed is None else state_of(generator.fixed)
-        self._saved.append((_refill_stand_in, generator, (generator.fixed, state)))
+        self._saved.append(
+            (_refill_stand_in, generator, (generator.fixed, state, generator.seeding))
+        )
         digest = None if state is None else hashlib.blake2b(state, digest_size=16).digest()
         return TAG, "generator", digest
 
@@ -315,7 +331,9 @@ class _Methods(dict[type, Callable[[Reader, Any, Part | None], Any]]):
     """The method that reads each type, looked up on first use."""
 
     def __missing__(self, cls: type) -> Any:
-        self[cls] = getattr(Reader, f"_{kind_of(cls).value}")
+        kind = kind_of(cls)
+        has_attributes = kind in CONTAINERS and cls.__dictoffset__
+        self[cls] = getattr(Reader, "_with_attributes" if has_attributes else f"_{kind.value}")
         return self[cls]
 
 
@@ -341,7 +359,7 @@ def _refill_array(array: Any, contents: Any) -> None:
     array[...] = contents
 
 
-def _refill_stand_in(generator: Any, contents: tuple[Any, bytes | None]) -> None:
-    generator.fixed, state = contents
+def _refill_stand_in(generator: Any, contents: tuple[Any, bytes | None, Any]) -> None:
+    generator.fixed, state, generator.seeding = contents
     if state is not None:
         set_state(generator.fixed, state)

@@ -7,11 +7,13 @@ part of the rules.
 
 import functools
 import inspect
+import operator
 import os
 import random
 import sys
 import threading
 import types
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -20,10 +22,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
 
-from menash_envs.foreign.listing.chance import Chance, running
+from menash_envs.foreign.listing.chance import Chance, Seeding, running
 from menash_envs.foreign.listing.draws import GeneratorDraws, PythonDraws, RandomStateDraws
 from menash_envs.foreign.listing.signals import Restart, line_of, may_hold_rules, users_frame
-from menash_envs.foreign.listing.uniform import UniformDraw, draw_uniform
+from menash_envs.foreign.listing.uniform import IntegerDraw, UniformDraw, draw_uniform
 from menash_envs.pettingzoo_form.stream import Stream
 
 Generator = np.random.Generator
@@ -34,6 +36,10 @@ Random = random.Random
 GLOBAL_GENERATORS: tuple[Any, Any] = random.random.__self__, np.random.rand.__self__  # type: ignore[attr-defined]
 
 _default_rng = np.random.default_rng
+_TAKE_A_SEED = (
+    *(np.random.SeedSequence, np.random.PCG64, np.random.PCG64DXSM),
+    *(np.random.MT19937, np.random.Philox, np.random.SFC64),
+)
 _SEEDED_SPACES = (spaces.Space, spaces.Dict, spaces.Tuple, spaces.Sequence, spaces.OneOf)
 _PATCHED_LIBRARIES = ("random", "secrets", "numpy.random", "gymnasium.utils.seeding")
 _ABOUT_THE_STREAM = ("getstate", "get_state")  # these draw nothing
@@ -41,7 +47,7 @@ _patching = threading.RLock()
 
 
 class StandIn:
-    """`fixed` is a real generator with a constant seed, or None."""
+    """`fixed` is a real generator with a constant seed, or None. For `seeding`, see `Chance`."""
 
     make_real: Callable[..., Any]
     draws: type
@@ -49,15 +55,24 @@ class StandIn:
     def __init__(self, real: Any = None) -> None:
         self.real = real
         self.fixed: Any = None
+        self.seeding: Seeding | None = None
 
     def seed(self, *arguments: Any, **options: Any) -> None:
         seed = next(iter([*arguments, *options.values()]), None)
         if running.chance is None:
             self._real().seed(seed)
-        elif _is_fixed(running.chance, seed):
-            self.fixed = type(self).make_real(seed)
         else:
-            self.fixed = None
+            self.take_seed(running.chance, seed, type(self).make_real)
+
+    def take_seed(self, chance: Chance, seed: Any, make_real: Callable[..., Any]) -> None:
+        self.fixed = None
+        self.seeding = None
+        if seed is None or _is_drawn(chance, seed):
+            return
+        if _is_constant(chance, seed):
+            self.fixed = make_real(seed)
+        else:
+            self.seeding = chance.count_seeding(f"{type(self)} {_seed_text(seed)}")
 
     def spawn(self, n_children: int) -> list[Any]:
         if running.chance is None or self.fixed is not None:
@@ -72,7 +87,14 @@ class StandIn:
             return getattr(self._real(), method)(*arguments, **options)
         if not hasattr(self.draws, method):
             chance.refuse(f"with {method}()")
-        return getattr(self.draws(chance), method)(*arguments, **options)
+        chance.note_use(self.seeding)
+        draw = getattr(self.draws(chance), method)
+        try:
+            return draw(*arguments, **options)
+        except TypeError:
+            if unknown := options.keys() - inspect.signature(draw).parameters.keys():
+                chance.refuse(f"with {method}({min(unknown)}=...)")
+            raise
 
     def __deepcopy__(self, memo: Any) -> Any:
         if running.chance is not None:
@@ -138,17 +160,31 @@ _STAND_IN_OF: dict[type, type[StandIn]] = {
 }
 
 
-def _is_fixed(chance: Chance, seed: Any) -> bool:
+def _is_drawn(chance: Chance, seed: Any) -> bool:
+    """Whether the seed is itself a draw, which is thereby used."""
+    entropy = _entropy(seed)
+    if isinstance(entropy, int | np.integer):
+        return chance.unused_seeds.pop(int(entropy), None) is not None
+    return isinstance(seed, UniformDraw)
+
+
+def _entropy(seed: Any) -> Any:
+    if isinstance(seed, UniformDraw):
+        return seed
+    sequence = getattr(seed, "seed_seq", seed)
+    return getattr(sequence, "entropy", sequence)
+
+
+def _seed_text(seed: Any) -> str:
+    sequence = getattr(seed, "seed_seq", seed)
+    return repr((_entropy(seed), getattr(sequence, "spawn_key", ())))
+
+
+def _is_constant(chance: Chance, seed: Any) -> bool:
     """Whether a seed is the same whatever seed the episode has. It takes a restart to tell."""
-    if seed is None or isinstance(seed, UniformDraw):
-        return False
-    if isinstance(seed, int | np.integer) and int(seed) in chance.unused_seeds:
-        del chance.unused_seeds[int(seed)]
-        return False
     line = line_of(users_frame())
     if line not in chance.is_seed_fixed:
-        sequence = getattr(seed, "seed_seq", seed)
-        text = repr(getattr(sequence, "entropy", sequence))
+        text = repr(_entropy(seed))
         if line not in chance.first_seeds:
             chance.first_seeds[line] = text
             chance.episode_seed += 1
@@ -193,6 +229,10 @@ class Replacements:
             self._functions[id(real)] = _Maker(
                 real.__name__, (), {"real": real, "make": _maker(real, stand_in)}
             )
+        for real in _TAKE_A_SEED:
+            self._functions[id(real)] = _Maker(
+                real.__name__, (), {"real": real, "make": _taking_a_draw(real)}
+            )
 
     def of(self, value: Any) -> Any:
         """Returns None for anything else."""
@@ -215,9 +255,20 @@ def _maker(real: Callable[..., Any], stand_in: type[StandIn]) -> Callable[..., A
         if isinstance(seed, StandIn):
             return seed
         made = stand_in()
-        if _is_fixed(running.chance, seed):
-            made.fixed = real(seed)
+        made.take_seed(running.chance, seed, real)
         return made
+
+    return make
+
+
+def _taking_a_draw(real: Callable[..., Any]) -> Callable[..., Any]:
+    """NumPy wants a true integer for a seed."""
+
+    def plain(value: Any) -> Any:
+        return operator.index(value) if isinstance(value, IntegerDraw) else value
+
+    def make(*arguments: Any, **options: Any) -> Any:
+        return real(*map(plain, arguments), **{name: plain(options[name]) for name in options})
 
     return make
 
@@ -268,26 +319,40 @@ def stand_ins_everywhere(replacements: Replacements) -> Iterator[None]:
             undo.callback(setattr, owner, name, vars(owner)[name])
             setattr(owner, name, new)
 
+        own_generator = vars(spaces.Space)["np_random"].fget
+
         def of_space(space: Any) -> Any:
-            return replacements.for_spaces
+            assert running.chance is not None
+            if id(space) not in running.chance.seeded_spaces:
+                return replacements.for_spaces
+            if running.chance.seeded_spaces[id(space)][1] != running.chance.move:
+                running.chance.refuse("from a space that got a constant seed in an earlier move")
+            return own_generator(space)
 
         def uniform(stream: Stream) -> Any:
             assert running.chance is not None
             return draw_uniform(running.chance)
 
-        patch(spaces.Space, "np_random", property(_inside(of_space, spaces.Space.np_random.fget)))  # type: ignore[attr-defined]
+        patch(spaces.Space, "np_random", property(_inside(of_space, own_generator)))
         for space in _SEEDED_SPACES:
-            patch(space, "seed", _inside(_seed_space, space.seed))
+            patch(space, "seed", _inside(_space_seeder(space.seed), space.seed))
         patch(Stream, "uniform", _inside(uniform, Stream.uniform))
         patch(os, "urandom", replacements.of(os.urandom))
         yield
 
 
-def _seed_space(space: Any, seed: Any = None) -> Any:
-    assert running.chance is not None
-    if isinstance(seed, int | np.integer):
-        running.chance.unused_seeds.pop(int(seed), None)
-    return seed
+def _space_seeder(real: Callable[..., Any]) -> Callable[..., Any]:
+    def seed_space(space: Any, seed: Any = None) -> Any:
+        chance = running.chance
+        assert chance is not None
+        chance.seeded_spaces.pop(id(space), None)
+        if seed is None or _is_drawn(chance, seed) or not _is_constant(chance, seed):
+            return seed
+        forget = functools.partial(chance.seeded_spaces.pop, id(space))  # once the space is gone
+        chance.seeded_spaces[id(space)] = weakref.ref(space, forget), chance.move
+        return real(space, seed)
+
+    return seed_space
 
 
 def _inside(stand_in: Callable[..., Any], real: Callable[..., Any]) -> Callable[..., Any]:

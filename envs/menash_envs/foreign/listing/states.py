@@ -20,12 +20,17 @@ class State(NamedTuple):
     movers: tuple[Any, ...]
     observed: tuple[int, ...]  # for each player, an index into `States.observations`
     label: str
+    first_alike: int  # the first state that shows the same; itself, unless the game hides something
 
 
 class States:
-    """`sees_more` holds the players who observe more than the state."""
+    """`sees_more` holds the players who observe more than the state.
 
-    def __init__(self, adapter: Adapter, max_states: int) -> None:
+    In a game that `is_hidden`, every position that is asked about is a new state.
+    """
+
+    def __init__(self, adapter: Adapter, max_states: int, is_hidden: bool) -> None:
+        self.is_hidden = is_hidden
         self._adapter = adapter
         self._max_states = max_states
         self._index: dict[tuple[Any, ...], int] = {}
@@ -41,7 +46,8 @@ class States:
         key = state_key(shown)
         movers = tuple(adapter.movers())
         is_forced = masks.count(1) == len(adapter.agents)  # the masks then hide whose turn it is
-        index = self._index.setdefault((key, masks, movers if is_forced else ()), len(self.all))
+        alike = self._index.setdefault((key, masks, movers if is_forced else ()), len(self.all))
+        index = len(self.all) if self.is_hidden else alike
         if index == len(self.all):
             check_states(index + 1, self._max_states)
             keys = {str(adapter.state_source): key}
@@ -49,7 +55,7 @@ class States:
                 keys["state"] = state_key(shown[0])
             present = tuple(adapter.env.agents)
             self.all.append(
-                State(keys, masks, present, movers, self._observed(), self._label(shown))
+                State(keys, masks, present, movers, self._observed(), self._label(shown), alike)
             )
         elif adapter.state_source in ("state", "state_fn"):
             self._compare_observations(self.all[index])

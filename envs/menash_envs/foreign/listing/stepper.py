@@ -5,15 +5,24 @@ positions can show the same state.
 """
 
 import marshal
+import math
 import random
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from menash_envs.foreign.adapter import Actions, Adapter
-from menash_envs.foreign.listing.blanks import FAR_VALUES, Counts, HiddenParts, Part, Shift
+from menash_envs.foreign.listing.blanks import (
+    FAR_VALUES,
+    Counts,
+    HiddenParts,
+    Part,
+    Shift,
+    Treatment,
+)
 from menash_envs.foreign.listing.chance import Chance, Script, running, script_of
 from menash_envs.foreign.listing.constants import Constants
 from menash_envs.foreign.listing.differences import blank_differences, differing_attributes
+from menash_envs.foreign.listing.savings import Savings, TooSlow
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.snapshot import Reader, Snapshot
 from menash_envs.foreign.listing.states import States
@@ -33,6 +42,7 @@ class Position:
     state: int | None  # None once the episode is over
     value: bytes
     reached_by: Move
+    movers: tuple[Any, ...]
     snapshot: Snapshot | None  # None if it must be replayed
 
 
@@ -58,17 +68,27 @@ class Stepper:
     """
 
     def __init__(
-        self, adapter: Adapter, root: dict[str, Any], max_states: int, generators: RealGenerators
+        self,
+        adapter: Adapter,
+        root: dict[str, Any],
+        max_states: int,
+        generators: RealGenerators,
+        savings: Savings,
+        is_hidden: bool,
     ) -> None:
+        """In a game that `is_hidden`, each position is a state of its own."""
         self.adapter = adapter
-        self.chance = Chance()
-        self.hidden = HiddenParts(self.chance)
+        self.chance = Chance(savings.lazy_shuffles)
+        self.hidden = HiddenParts(self.chance, has_counters=not is_hidden)
+        self.most_moves = math.inf
+        self._savings = savings
+        self._is_hidden = is_hidden
         self.always_replays = False
         self.unseen: set[str] = set()
         self.moves = 0
         self._root = root
         self._max_states = max_states
-        self._constants = Constants(root)
+        self._constants = Constants(root, savings.constants)
         self._watch = StrayDrawWatch(generators)
         reader = Reader()
         reader.value(root)
@@ -77,7 +97,7 @@ class Stepper:
 
     def restart(self) -> None:
         """Forget all positions, but not the treatments."""
-        self.states = States(self.adapter, self._max_states)
+        self.states = States(self.adapter, self._max_states, self._is_hidden)
         self.positions: dict[bytes, Position] = {}
         self._first_of_state: dict[int, Position] = {}
         self.hidden.number_counters()
@@ -86,6 +106,14 @@ class Stepper:
         reader = Reader(constants=self._constants.tables)
         reader.value(self._root)
         self._origin = reader.snapshot
+
+    def savings_in_use(self) -> Savings:
+        parts = self.hidden.root.all_parts()
+        return Savings(
+            lazy_shuffles=bool(self.chance.shuffled_places),
+            constants=self._constants.has_large_tables,
+            blanks=any(part.treatment is not Treatment.KEPT for part in parts),
+        )
 
     def check_assumptions(self) -> None:
         """Restart, if a constant table or a real generator has changed."""
@@ -98,6 +126,8 @@ class Stepper:
         if self.hidden.converted:
             self._try_far_values(move._replace(script=script_of(self.chance.draws)), arrival)
         self.moves += 1
+        if self.moves > self.most_moves:
+            raise TooSlow
         self._constants.after_move()
         if self.moves.bit_count() == 1:
             self._watch.look()
@@ -108,12 +138,12 @@ class Stepper:
         self._make(move, None)
         reader, value = self._read(b"")
         counts = tuple(shift.value(move.counts) for shift in reader.shifts)
-        return Position(-1, None, value, move, self._usable(reader.snapshot)), counts
+        return Position(-1, None, value, move, (), self._usable(reader.snapshot)), counts
 
     def first_position(self, position: Position) -> Position:
         """The first that showed the same state."""
         assert position.state is not None
-        return self._first_of_state[position.state]
+        return self._first_of_state[self.states.all[position.state].first_alike]
 
     def difference(self, first: Position, second: Position) -> list[str]:
         return differing_attributes(marshal.loads(first.value)[0], marshal.loads(second.value)[0])
@@ -162,11 +192,17 @@ class Stepper:
         self.unseen |= reader.unseen
         state = self.states.index_of_present(masks)
         reached_by = move._replace(script=script_of(self.chance.draws))
+        shown = self.states.all[state]
         position = Position(
-            len(self.positions), state, value, reached_by, self._usable(reader.snapshot)
+            len(self.positions),
+            state,
+            value,
+            reached_by,
+            shown.movers,
+            self._usable(reader.snapshot),
         )
-        first = self._first_of_state.setdefault(state, position)
-        if first is not position:
+        first = self._first_of_state.setdefault(shown.first_alike, position)
+        if first is not position and self._savings.blanks:
             ours = marshal.loads(first.value)[0]
             theirs = marshal.loads(value)[0]
             if blank_differences(ours, theirs, self.hidden.root):
@@ -230,12 +266,24 @@ class Stepper:
 
 
 def history(move: Move) -> str:
-    """The actions since the last reset, for people."""
+    """The actions since the last reset, for people. Random draws are told by their branches."""
     steps = []
     while move.actions is not None and move.source is not None:
-        steps.append(str(move.actions))
+        made = {agent: move.actions[agent] for agent in move.source.movers}
+        steps.append(f"{made}{_draws_of(move)}")
         move = move.source.reached_by
     shown = (
         steps[::-1] if len(steps) <= 12 else [f"{len(steps) - 12} earlier moves", *steps[11::-1]]
     )
-    return "the actions " + ", ".join(shown) if shown else "a reset"
+    start = f"a reset{_draws_of(move)}"
+    if not shown:
+        return start
+    return (
+        f"{start} and the actions {', '.join(shown)}"
+        if move.script
+        else f"the actions {', '.join(shown)}"
+    )
+
+
+def _draws_of(move: Move) -> str:
+    return f" (random outcomes {list(move.script[:8])})" if move.script else ""

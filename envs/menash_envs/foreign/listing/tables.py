@@ -16,7 +16,7 @@ from menash_envs.foreign.listing.rules import (
     Rule,
 )
 from menash_envs.foreign.listing.search import Expansion, Found, Layer, Search
-from menash_envs.foreign.listing.states import States
+from menash_envs.foreign.listing.states import State, States
 from menash_envs.model.appearance import Appearance
 from menash_envs.model.cells import offsets_of
 from menash_envs.model.clock import Clock
@@ -46,7 +46,7 @@ def timetable(found: Found, clock: Clock, search: Search) -> Timetable:
             warnings.warn(
                 "What the environment would do after a truncation is not known, so the game ends "
                 f"there, with a horizon of {len(layers):,}. Give that horizon to say so.",
-                stacklevel=4,
+                stacklevel=6,
             )
     clock = Clock(len(layers), clock.discount)
     rules, clash = _common_rules(layers[:-1])
@@ -156,8 +156,13 @@ def _appearance(adapter: Adapter, states: States, order: list[int]) -> Appearanc
         observed=observed.reshape(len(listed), -1),
         sees_more=tuple(sorted(states.sees_more)),
         state_source=str(adapter.state_source),
+        turns=_turns(adapter, listed) if states.is_hidden else None,
         state_keys={
             source: np.array([state.keys[source] for state in listed], np.int64)
             for source in listed[0].keys
         },
     )
+
+
+def _turns(adapter: Adapter, listed: list[State]) -> Bools:
+    return np.array([[agent in state.movers for agent in adapter.agents] for state in listed])

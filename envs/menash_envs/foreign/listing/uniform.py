@@ -28,7 +28,12 @@ class _Interval:
 
 
 class UniformDraw:
-    """The number `scale * u + shift`, where u is uniform on an interval."""
+    """The number `scale * u + shift`, where u is uniform on an interval.
+
+    `is_numpys` says that it stands for a NumPy number, whose comparisons give NumPy booleans.
+    """
+
+    is_numpys = False
 
     def __init__(self, interval: _Interval, scale: float = 1.0, shift: float = 0.0) -> None:
         self._interval = interval
@@ -36,46 +41,42 @@ class UniformDraw:
         self._shift = shift
 
     def __lt__(self, other: Any) -> Any:
-        if isinstance(other, np.ndarray) and other.ndim > 0:
-            return NotImplemented  # NumPy then compares entry by entry
-        if other is self:  # as `np.searchsorted` asks
-            return False
-        return self._is_below(self._number(other))
-
-    def __gt__(self, other: Any) -> Any:
-        is_below = self.__le__(other)
-        return is_below if is_below is NotImplemented else not is_below
+        return self._compared(other, or_equal=False, is_negated=False)
 
     def __le__(self, other: Any) -> Any:
-        return self.__lt__(other)  # equality has probability 0
+        return self._compared(other, or_equal=True, is_negated=False)
+
+    def __gt__(self, other: Any) -> Any:
+        return self._compared(other, or_equal=True, is_negated=True)
 
     def __ge__(self, other: Any) -> Any:
-        is_below = self.__lt__(other)
-        return is_below if is_below is NotImplemented else not is_below
+        return self._compared(other, or_equal=False, is_negated=True)
 
     def __eq__(self, other: Any) -> Any:
         if other is self:
             return True
-        self._number(other)
-        return False
+        return self._boolean(self._equals(self._number(other)), other)
+
+    def __ne__(self, other: Any) -> Any:
+        return self._boolean(not self.__eq__(other), other)
 
     def __add__(self, other: Any) -> Any:
-        return self._transformed(1.0, self._number(other))
+        return self._typed(self._transformed(1.0, self._number(other)), other)
 
     def __sub__(self, other: Any) -> Any:
-        return self._transformed(1.0, -self._number(other))
+        return self._typed(self._transformed(1.0, -self._number(other)), other)
 
     def __rsub__(self, other: Any) -> Any:
-        return self._transformed(-1.0, self._number(other))
+        return self._typed(self._transformed(-1.0, self._number(other)), other)
 
     def __mul__(self, other: Any) -> Any:
-        return self._transformed(self._number(other), 0.0)
+        return self._typed(self._transformed(self._number(other), 0.0), other)
 
     def __truediv__(self, other: Any) -> Any:
-        return self._transformed(1 / self._number(other), 0.0)
+        return self._typed(self._transformed(1 / self._number(other), 0.0), other)
 
     def __neg__(self) -> Any:
-        return self._transformed(-1.0, 0.0)
+        return self._typed(self._transformed(-1.0, 0.0), 0)
 
     def __abs__(self) -> Any:
         return -self if self < 0 else self
@@ -134,6 +135,29 @@ class UniformDraw:
     def _chance(self) -> Chance:
         return running.chance or self._interval.chance
 
+    def _compared(self, other: Any, or_equal: bool, is_negated: bool) -> Any:
+        if isinstance(other, np.ndarray) and other.ndim > 0:
+            return NotImplemented  # NumPy then compares entry by entry
+        # `np.searchsorted` compares a draw with itself.
+        is_below = other is not self and self._is_less(self._number(other), or_equal)
+        return self._boolean(is_below != is_negated, other)
+
+    def _is_less(self, bound: float, or_equal: bool) -> bool:
+        return self._is_below(bound)  # equality has probability 0
+
+    def _equals(self, number: float) -> bool:
+        return False
+
+    def _boolean(self, answer: bool, other: Any) -> Any:
+        """The two kinds differ in what `~` and `+` make of them."""
+        is_numpys = self.is_numpys or isinstance(other, np.generic | np.ndarray)
+        return np.bool_(answer) if is_numpys else answer
+
+    def _typed(self, result: Any, other: Any) -> Any:
+        if isinstance(result, UniformDraw):
+            result.is_numpys = self.is_numpys or isinstance(other, np.generic | np.ndarray)
+        return result
+
     def _number(self, other: Any) -> float:
         if isinstance(other, np.ndarray) and other.ndim == 0:
             other = other.item()
@@ -180,14 +204,11 @@ class UniformDraw:
 class IntegerDraw(UniformDraw):
     """The floor of a uniform draw: an integer with too many values for a branch each."""
 
-    def __lt__(self, other: Any) -> Any:
-        return self._is_below(math.ceil(self._number(other)))
+    def _is_less(self, bound: float, or_equal: bool) -> bool:
+        return self._is_below(math.floor(bound) + 1 if or_equal else math.ceil(bound))
 
-    def __le__(self, other: Any) -> Any:
-        return self._is_below(math.floor(self._number(other)) + 1)
-
-    def __eq__(self, other: Any) -> Any:
-        return self >= other and self <= other
+    def _equals(self, number: float) -> bool:
+        return not self._is_less(number, or_equal=False) and self._is_less(number, or_equal=True)
 
     def __index__(self) -> int:
         return self.__floor__()

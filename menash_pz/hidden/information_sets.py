@@ -1,0 +1,111 @@
+"""What one player can tell apart, if it remembers all that it was given and sees nothing else.
+
+On each of its turns it is given an observation, a mask, and its rewards since its last turn.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from menash_envs.checks import Bools, Floats, Ints
+from menash_envs.model.game import MarkovGame
+from menash_envs.model.state_keys import state_key, state_label
+from menash_pz.policy import own_history
+
+EMPTY = 0  # the sequence of a player who has not moved yet
+
+
+class InformationSet(NamedTuple):
+    parent: int  # the player's last sequence
+    observation: int  # an index into the game's observations
+    mask: bytes
+    reward: float
+
+
+class InformationSets:
+    """They are numbered as they are found, so each comes after the one that leads to it.
+
+    Attributes:
+        all: the information sets.
+        first_sequence: for each, the first of its sequences, which has its lowest legal action.
+            One more entry closes the last.
+    """
+
+    def __init__(self, game: MarkovGame, player: int) -> None:
+        assert game.appearance is not None
+        self._appearance = game.appearance
+        self._game = game
+        self.player = player
+        self.all: list[InformationSet] = []
+        self.first_sequence = [EMPTY + 1]
+        self._numbers: dict[InformationSet, int] = {}
+
+    @property
+    def num_sequences(self) -> int:
+        return self.first_sequence[-1]
+
+    def find(self, parents: Ints, states: Ints, legal: Bools, rewards: Floats) -> Ints:
+        """The information set of each of these histories, in which the player is to move."""
+        observations = self._appearance.observed[states, self.player]
+        table = np.column_stack([parents, observations, rewards, legal])
+        _, firsts, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        numbers = []
+        for history in firsts.tolist():
+            mask = legal[history].tobytes()
+            reward = own_history.rounded(rewards.item(history))
+            found = InformationSet(parents.item(history), observations.item(history), mask, reward)
+            numbers.append(self._number(found))
+        return np.array(numbers, np.int64)[which.ravel()]
+
+    def sequences_of(self, number: int) -> slice:
+        return slice(self.first_sequence[number], self.first_sequence[number + 1])
+
+    def actions_of(self, number: int) -> list[int]:
+        return [action for action, is_legal in enumerate(self.all[number].mask) if is_legal]
+
+    @cached_property
+    def needs_rewards(self) -> bool:
+        """Whether a reward ever tells the player something new."""
+        return len({found._replace(reward=0.0) for found in self.all}) < len(self.all)
+
+    def keys(self, with_rewards: bool) -> list[int]:
+        """By which a policy knows each information set, in any form of the game."""
+        observation_keys = [state_key(seen) for seen in self._appearance.observations]
+        after = [own_history.first_key(self.player)]  # each sequence
+        keys = []
+        for number, (parent, observation, mask, reward) in enumerate(self.all):
+            paid = reward if with_rewards else 0.0
+            key = own_history.key_on_turn(after[parent], observation_keys[observation], mask, paid)
+            keys.append(key)
+            after += [own_history.key_after_move(key, action) for action in self.actions_of(number)]
+        return keys
+
+    def labels(self) -> list[str]:
+        """What the player has seen and done, as text."""
+        after = [""]
+        labels = []
+        for number, (parent, observation, _, reward) in enumerate(self.all):
+            paid = f"is paid {reward:g}, " if reward else ""
+            seen = _brief(self._appearance.observations[observation])
+            labels.append(f"{after[parent]}{paid}sees {seen}")
+            for action in self.actions_of(number):
+                after.append(f"{labels[-1]}, plays {self._game.action_name(self.player, action)}; ")
+        return labels
+
+    def _number(self, found: InformationSet) -> int:
+        if found not in self._numbers:
+            self._numbers[found] = len(self.all)
+            self.all.append(found)
+            self.first_sequence.append(self.num_sequences + found.mask.count(1))
+        return self._numbers[found]
+
+
+def _brief(observation: object) -> str:
+    """Cards are mostly shown as long vectors with a few ones."""
+    if isinstance(observation, dict) and observation.keys() == {"observation", "action_mask"}:
+        observation = observation["observation"]
+    is_long = isinstance(observation, np.ndarray) and observation.size > 8
+    if is_long and np.isin(np.asarray(observation), (0, 1)).all():
+        return f"ones at {np.flatnonzero(np.asarray(observation)).tolist()}"
+    return state_label(observation)
