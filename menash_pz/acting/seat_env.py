@@ -1,22 +1,28 @@
 """One seat of a game, against fixed opponents, as a Gymnasium environment."""
 
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from menash_envs.checks import Bools, InputError, one_of
+from menash_envs.checks import Bools, InputError, one_of, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
-from menash_envs.model.clock import Clock
 from menash_envs.model.limits import MAX_HORIZON
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.seat_vector_env import SeatVectorEnv
 from menash_pz.acting.seats import Seats
 from menash_pz.agents.door import listed_for, refuse_best_response, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import SEED_LIMIT
+from menash_pz.policy.policy import Policy
+
+AUTORESET_MODES = {"same-step": AutoresetMode.SAME_STEP, "next-step": AutoresetMode.NEXT_STEP}
+# By the `id` of an environment, the seat that has reset it last.
+_LAST_TO_RESET: weakref.WeakValueDictionary[int, "SeatEnv"] = weakref.WeakValueDictionary()
 
 
 def seat_env(
@@ -28,6 +34,7 @@ def seat_env(
     one_hot: bool = False,
     features: bool = False,
     state_fn: StateFn | None = None,
+    autoreset_mode: str | AutoresetMode | None = None,
 ) -> Any:
     """Show one seat of a game to a single-agent library. Fixed agents play the other seats.
 
@@ -35,8 +42,9 @@ def seat_env(
     since its last choice, and `info["steps"]` counts those steps. Actions are numbered from 0, and
     `action_masks()` says which are legal. A masked one is played as the lowest legal one.
 
-    Reaching the game's horizon is a termination, since nothing can be earned after it. If an
-    episode ends before the seat's first choice, the seat is asked once, to be paid.
+    Reaching the game's horizon, or the `max_cycles` that an environment declares, is a termination,
+    since nothing can be earned after it. If an episode ends before the seat's first choice, the
+    seat is asked once, to be paid.
 
     Args:
         env: a `MarkovGame`, a ParallelEnv or an AECEnv.
@@ -48,10 +56,12 @@ def seat_env(
         one_hot: the seat and its opponents observe one-hot vectors, as in `MarkovGameEnv`.
         features: they observe the game's features, as in `MarkovGameEnv`.
         state_fn: the one that an opponent's `Policy` was trained with, if any.
+        autoreset_mode: with `num_envs`, when a copy that ends starts again: in the "same-step",
+            which is the default, or in the "next-step", which Gymnasium's vector wrappers need.
 
     Returns:
-        A `gymnasium.Env`; or with `num_envs`, a `gymnasium.vector.VectorEnv`, whose copies restart
-        in the same step in which they end.
+        A `gymnasium.Env`; or with `num_envs`, a `gymnasium.vector.VectorEnv`. That asks its
+        opponents for their strategies anew at each `reset()`.
 
     Example:
         >>> from menash_envs import make_game
@@ -63,6 +73,8 @@ def seat_env(
     agents = Adapter(env).agents
     player = [str(agent) for agent in agents].index(one_of("seat", str(seat), map(str, agents)))
     line_up = _line_up(agents, player, opponents)
+    mode = _autoreset_mode(autoreset_mode, num_envs)
+    given_env = env
     if num_envs is not None or one_hot or features:
         if state_fn is not None:
             raise InputError("Give from_pettingzoo(env, state_fn=...) in place of state_fn.")
@@ -76,7 +88,25 @@ def seat_env(
     line_up = with_names_resolved(adapter, line_up)
     if num_envs is None:
         return SeatEnv(adapter, player, line_up)
-    return SeatVectorEnv(adapter.env, player, line_up, num_envs)
+    if any(isinstance(agent, Policy) and agent.remembers for agent in line_up):
+        # Such an opponent cannot become part of the rules, so each copy is played in Python.
+        count = whole_number("num_envs", num_envs)
+        makers = [lambda: SeatEnv(Adapter(adapter.model), player, line_up)] * count
+        if features:
+            raise InputError("An opponent that remembers needs its observations; drop features.")
+        return SyncVectorEnv(makers, autoreset_mode=mode)
+    return SeatVectorEnv(adapter.env, player, line_up, num_envs, mode, given_env)
+
+
+def _autoreset_mode(given: str | AutoresetMode | None, num_envs: int | None) -> AutoresetMode:
+    if given is None:
+        return AutoresetMode.SAME_STEP
+    if num_envs is None:
+        raise InputError("autoreset_mode is for vector environments; give num_envs too.")
+    for name, mode in AUTORESET_MODES.items():
+        if given in (mode, mode.value):
+            given = name
+    return AUTORESET_MODES[one_of("autoreset_mode", given, AUTORESET_MODES)]
 
 
 def _line_up(agents: tuple[Any, ...], player: int, opponents: Any) -> list[Any]:
@@ -100,11 +130,14 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         self._name = adapter.agents[player]
         opponents = {seat: agent for seat, agent in enumerate(line_up) if seat != player}
         self._opponents = Seats(adapter, opponents, seed=0)
-        self._clock = Clock(None) if adapter.game is None else adapter.game.clock
+        self._horizon = adapter.declared_length() if adapter.game is None else adapter.game.horizon
         self.observation_space = adapter.observation_space(self._name)
         self.action_space = spaces.Discrete(adapter.action_counts[player])
         self.render_mode = getattr(adapter.env.unwrapped, "render_mode", None)
         self.metadata = {"render_modes": [self.render_mode] if self.render_mode else []}
+        described = getattr(adapter.env.unwrapped, "metadata", {})
+        if self.render_mode and "render_fps" in described:
+            self.metadata["render_fps"] = described["render_fps"]
         self._observation: Any = None
         self._unpaid = 0.0
         self._steps = 0  # since the seat was last paid
@@ -115,7 +148,8 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        self._adapter.reset(int(self.np_random.integers(SEED_LIMIT)))
+        _LAST_TO_RESET[id(self._adapter.env.unwrapped)] = self
+        self._adapter.reset(int(self.np_random.integers(SEED_LIMIT)), options or None)
         self._opponents.reset(int(self.np_random.integers(SEED_LIMIT)))
         self._observation = self._adapter.observations.get(self._name, self._observation)
         self._unpaid = 0.0
@@ -128,6 +162,11 @@ class SeatEnv(gymnasium.Env[Any, Any]):
     def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._is_under_way:
             raise InputError("No episode is under way; call reset() before step().")
+        if _LAST_TO_RESET.get(id(self._adapter.env.unwrapped), self) is not self:
+            raise InputError(
+                "Another seat has reset this seat's environment. Make a new environment for each "
+                "seat, or give seat_env the game, or num_envs."
+            )
         mask = self.action_masks()
         is_integer = np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu"
         if not is_integer or not 0 <= action < len(mask):
@@ -146,7 +185,7 @@ class SeatEnv(gymnasium.Env[Any, Any]):
         self._unpaid = 0.0
         self._steps = 0
         self._is_under_way = not self._is_over
-        is_cut = self._is_over and self._name in self._adapter.survivors and self._clock.is_endless
+        is_cut = self._is_over and self._name in self._adapter.survivors and self._horizon is None
         return self._observation, reward, self._is_over and not is_cut, is_cut, info
 
     def action_masks(self) -> Bools:
@@ -161,6 +200,9 @@ class SeatEnv(gymnasium.Env[Any, Any]):
 
     def render(self) -> Any:
         return None if self.render_mode is None else self._adapter.env.render()
+
+    def close(self) -> None:
+        self._adapter.env.close()
 
     def _wait_for_a_choice(self) -> None:
         while not self._is_over and self.action_masks().sum() == 1:

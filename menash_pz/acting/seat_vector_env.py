@@ -3,6 +3,7 @@
 The opponents become part of the game's chance, so a step calls no agent.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from menash_envs.checks import Bools, Ints
+from menash_envs.checks import Bools, InputError, Ints
 from menash_envs.model.action_list import ActionList
+from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import check_dense_size
 from menash_envs.pettingzoo_form.batches import BatchObserver, action_numbers, unstacked
 from menash_envs.pettingzoo_form.copies import Copies
@@ -23,14 +25,26 @@ from menash_pz.evaluation.lineup import Lineup
 class SeatVectorEnv(VectorEnv[Any, Any, Any]):
     """See `seat_env`."""
 
-    def __init__(self, env: MarkovGameEnv, player: int, line_up: list[Any], num_envs: int) -> None:
-        game = env.game
-        others = [seat for seat in range(game.num_players) if seat != player]
-        if others:
-            game = InducedGame(game, Lineup(env, line_up).as_policy(), others).game
+    def __init__(
+        self,
+        env: MarkovGameEnv,
+        player: int,
+        line_up: list[Any],
+        num_envs: int,
+        autoreset_mode: AutoresetMode,
+        given_env: Any,
+    ) -> None:
+        """`given_env` is the user's, of which `env` may be the listing."""
+        self._env = env
+        self._given_env = given_env
+        self._line_up = line_up
+        self._others = [seat for seat in range(env.game.num_players) if seat != player]
+        game = self._game_with_opponents(given_env)
         self.copies = Copies(game, num_envs, env.max_cycles)
         self.num_envs = self.copies.count
-        self.metadata = {"autoreset_mode": AutoresetMode.SAME_STEP}
+        self.metadata = {"autoreset_mode": autoreset_mode}
+        self._restarts_at_once = autoreset_mode is AutoresetMode.SAME_STEP
+        self._is_due = np.zeros(self.num_envs, np.bool_)  # to restart in the next step
         self._player = player
         self._name = game.agents[player]
         self.single_observation_space = env.observation_space(self._name)
@@ -48,31 +62,45 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
         self._truncated = np.zeros(self.num_envs, np.bool_)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | Sequence[int | None] | None = None, options: Any = None
     ) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=seed)
-        self.copies.reset(seed)
-        self._clear()
+        chosen = self._chosen_copies(options or {})
+        super().reset(seed=seed if isinstance(seed, int) else None)
+        if any(map(callable, self._line_up)):  # which may have learned since
+            self.copies.change_game(self._game_with_opponents(self._env.game))
+        self.copies.reset(seed, chosen)
+        self._is_due[chosen] = False
+        self._clear(chosen)
         self._wait_for_choices()
-        return self._observations(), self._info()
+        return self._observations(), self._with_flags({"action_mask": self._masks()}, chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         numbers = action_numbers(actions, self._action_list, self.num_envs, self._name)
         is_illegal = self._play(numbers, ~self._is_over())
         self._wait_for_choices()
 
-        rewards = self._unpaid.copy()
-        terminated = self._terminated.copy()
-        truncated = self._truncated.copy()
-        is_over = self._is_over()
-        info = self._with_flags({"illegal_action": is_illegal, "steps": self._steps.copy()})
-        if is_over.any():
-            info["final_obs"] = self._final_observations(is_over)
-            info["_final_obs"] = is_over
-        self._clear()
-        self.copies.restart(is_over)
-        self._wait_for_choices()
-        return self._observations(), rewards, terminated, truncated, info | self._info()
+        has_moved = ~self._is_due
+        rewards = np.where(has_moved, self._unpaid, 0.0)
+        terminated = self._terminated & has_moved
+        truncated = self._truncated & has_moved
+        has_ended = terminated | truncated
+        of_step = {"illegal_action": is_illegal, "steps": self._steps.copy()}
+        info = self._with_flags(of_step, has_moved)
+        self._unpaid[:] = 0
+        self._steps[:] = 0
+        if self._restarts_at_once and has_ended.any():
+            last_info = self._with_flags(of_step | {"action_mask": self._masks()}, has_ended)
+            finals = {"final_obs": self._final_observations(has_ended), "final_info": last_info}
+            info |= self._with_flags(finals, has_ended)
+        self._restart(has_ended if self._restarts_at_once else self._is_due)
+        if not self._restarts_at_once:
+            self._is_due = has_ended
+        info |= self._with_flags({"action_mask": self._masks()}, self.copies.everyone)
+        return self._observations(), rewards, terminated, truncated, info
+
+    def close_extras(self, **options: Any) -> None:
+        if not isinstance(self._given_env, MarkovGame):
+            self._given_env.close()
 
     def action_masks(self) -> Bools:
         """(copies, A) which actions are legal now. With no choice to make, only the first is."""
@@ -83,11 +111,34 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
     def _is_over(self) -> Bools:
         return self._terminated | self._truncated
 
-    def _clear(self) -> None:
-        self._unpaid[:] = 0
-        self._steps[:] = 0
-        self._terminated[:] = False
-        self._truncated[:] = False
+    def _game_with_opponents(self, given_env: Any) -> MarkovGame:
+        if not self._others:
+            return self._env.game
+        policy = Lineup(self._env, self._line_up, given_env).as_policy()
+        return InducedGame(self._env.game, policy, self._others).game
+
+    def _chosen_copies(self, options: dict[str, Any]) -> Bools:
+        if unknown := [name for name in options if name != "reset_mask"]:
+            raise InputError(
+                f"A vector seat does not take the reset option {unknown[0]!r}. Leave out "
+                "num_envs, or put seats into Gymnasium's SyncVectorEnv."
+            )
+        chosen = np.asarray(options.get("reset_mask", self.copies.everyone))
+        if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, and some must be True.")
+        return np.ascontiguousarray(chosen).copy()
+
+    def _restart(self, chosen: Bools) -> None:
+        if chosen.any():
+            self._clear(chosen)
+            self.copies.restart(chosen)
+            self._wait_for_choices()
+
+    def _clear(self, chosen: Bools) -> None:
+        self._unpaid[chosen] = 0
+        self._steps[chosen] = 0
+        self._terminated[chosen] = False
+        self._truncated[chosen] = False
 
     def _wait_for_choices(self) -> None:
         any_action = np.zeros(self.num_envs, np.int64)  # which is played as the only legal one
@@ -124,9 +175,9 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
             observations[copy] = unstacked(batch, index)
         return observations
 
-    def _info(self) -> dict[str, Any]:
-        return self._with_flags({"action_mask": self.action_masks().view(np.int8)})
+    def _masks(self) -> Any:
+        return self.action_masks().view(np.int8)
 
-    def _with_flags(self, info: dict[str, Any]) -> dict[str, Any]:
+    def _with_flags(self, info: dict[str, Any], holders: Bools) -> dict[str, Any]:
         """Gymnasium's wrappers expect flags that say which copies have each entry."""
-        return info | {f"_{name}": self.copies.everyone.copy() for name in info}
+        return info | {f"_{name}": holders.copy() for name in info}

@@ -128,7 +128,7 @@ def read_game(
     env = make_env(spec, options, **extras)
     if exact and type(env) is not MarkovGameEnv:
         saved = _policy_named(policy)
-        time = {} if saved is None else saved.clock.options()
+        time = {} if saved is None or saved.is_horizon_found else saved.clock.options()
         given = {name: value for name, value in options.items() if value is not None}
         env = with_model(env, time | given)
     (warn if is_quiet else say)(description(read := describe(spec, env)))
@@ -137,7 +137,7 @@ def read_game(
 
 def is_trained_without_model(name: str) -> bool:
     policy = _policy_named(name)
-    return policy is not None and policy.state_keys is None
+    return policy is not None and policy.state_keys is None and not policy.remembers
 
 
 def _policy_named(name: str | None) -> Any:

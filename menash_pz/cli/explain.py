@@ -36,6 +36,7 @@ def explain(
 ) -> None:
     """Show what a policy plays where, what that is worth, and where it loses most."""
     import menash_pz
+    from menash_pz.explaining.decisions import Decisions
     from menash_pz.explaining.explanation import Explanation
     from menash_pz.reports.csv_files import csv_text
 
@@ -50,11 +51,12 @@ def explain(
     env, read = read_game(game, game_options, csv or json, exact, policy)
     agent = read_agent(policy, env)
     why = menash_pz.explain(env, agent, equilibrium)
-    is_exact = isinstance(why, Explanation)
+    is_hidden = isinstance(why, Decisions)
+    is_exact = is_hidden or isinstance(why, Explanation)
     if plot is not None and not is_exact:
         raise InputError("A picture needs a game with a model; add --exact, or leave out --plot.")
     is_index = (
-        is_exact
+        isinstance(why, Explanation)
         and state is not None
         and state.isdecimal()
         and state not in (why.game.state_names or ())
@@ -75,6 +77,11 @@ def explain(
         write_text(out, text(out.suffix.lower() == ".json"))
     if csv or json:
         sys.stdout.buffer.write(text(json).encode())
+    elif is_hidden:
+        scale = noise_scale(why.game)
+        say(f"Values from the start: {figures(why.evaluation.values, scale)}")
+        say(f"A best response would add: {figures(why.evaluation.gains, scale)}\n")
+        _say_rows([_without_nan(row) for row in why.rows(chosen, step)], scale, everything)
     elif is_exact:
         _say_explanation(why, chosen, step, everything)
     else:

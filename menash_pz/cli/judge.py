@@ -12,6 +12,7 @@ from menash_envs.checks import InputError
 from menash_envs.storage import check_archive_name
 from menash_pz.cli import arguments
 from menash_pz.cli.arguments import POLICY_HELP, check_free, count_option, read_agent, read_game
+from menash_pz.cli.human import HUMAN, play_with_humans
 from menash_pz.cli.output import figure, figures, gap_name, noise_scale, say, say_json, say_table
 
 SHOWN_STARTS = 5
@@ -62,17 +63,17 @@ def evaluate(
         )
         report = {"exact": False, **dataclasses.asdict(found)}
         scale = 0.0
-        verdict = (
-            f"Lower bound on the gap, from trained responders: {figure(found.gap)} "
-            f"(95% interval {_interval(found.interval)})"
-        )
+        what = "Lower bound on the gap, from trained responders"
+        if not found.is_lower_bound:
+            what = "Gain of responders who may have seen hidden state"
+        verdict = f"{what}: {figure(found.gap)} (95% interval {_interval(found.interval)})"
     if json:
         say_json(report | {"read": read})
         return
     say(verdict)
     say(f"Values: {figures(report['values'], scale)}")
     say(f"Gains from deviating: {figures(report['gains'], scale)}")
-    if not report["exact"]:
+    if report.get("is_lower_bound"):
         say("The true gap can be far larger. For a small environment, --exact computes it.")
 
 
@@ -107,7 +108,8 @@ def solve(
     if out is not None:
         solution.policy.save(out)
     kind = exact.usual_equilibrium(model, equilibrium, select)
-    starts = np.flatnonzero(model.initial)[:SHOWN_STARTS].tolist()
+    shown = 0 if model.hides_information else SHOWN_STARTS
+    starts = np.flatnonzero(model.initial)[:shown].tolist()
     openings = [_opening(model, solution.policy, state) for state in starts]
     if json:
         say_json(
@@ -128,6 +130,8 @@ def solve(
         say(f"The first player's value is proved to lie between {low:z.10g} and {high:z.10g}.")
     elif kind != "nash" and solution.select is None and not model.is_zero_sum:
         say("It is a Nash equilibrium, since iteration found no other. So no --select was applied.")
+    if model.hides_information:
+        say("Each player acts on all that it has seen; menash explain lists the decisions.")
     for opening in openings:
         where = f" in {opening['state']}" if model.num_states > 1 else ""
         say(f"First move{where}:" if kind == "nash" else f"Marginals of the first move{where}:")
@@ -142,9 +146,11 @@ def play(
     game: arguments.Game,
     agents: Annotated[
         list[str],
-        typer.Argument(help=f"One a seat, or one for all. {POLICY_HELP}."),
+        typer.Argument(help=f"One a seat, or one for all. {POLICY_HELP}; or human."),
     ],
-    episodes: Annotated[int, count_option("How many to play.")] = 1000,
+    episodes: Annotated[
+        int | None, count_option("How many to play: 1,000, or 1 with a human.")
+    ] = None,
     seed: arguments.Seed = 0,
     gif: Annotated[Path | None, typer.Option(help="Write a film of the first episode.")] = None,
     overwrite: arguments.Overwrite = False,
@@ -157,6 +163,12 @@ def play(
     from menash_pz.naming.specs import loop_options
 
     check_free(gif, overwrite)
+    if HUMAN in agents and not Path(HUMAN).exists():
+        if gif is not None or json:
+            raise InputError("A match with a human is shown as text; leave out --gif and --json.")
+        play_with_humans(game, agents, 1 if episodes is None else episodes, seed, game_options)
+        return
+    episodes = 1000 if episodes is None else episodes
     extras: dict[str, Any] = {"render_mode": "rgb_array"} if gif else {}
     env, read = read_game(game, game_options, json, **extras)
     loaded = {name: read_agent(name, env) for name in dict.fromkeys(agents)}

@@ -212,6 +212,7 @@ def _summary(
         "certified": result.certified,
         "gap_bound_is": "certified" if result.certified else "an estimate",
         "assumptions": result.assumptions,
+        "rests_on_hidden_state": result.policy.rests_on_hidden_state,
         "target_reached": None if target is None or watched is None else watched <= target,
         "values": evaluate(model, result.policy, run.equilibrium).values if model else None,
         "correlated": not run.is_zero_sum and run.equilibrium != "nash",
@@ -241,7 +242,9 @@ def _conclude(summary: dict[str, Any], env: Any, has_plot: bool) -> None:
         say(f"Certified bound on the gap: {figure(summary['gap_bound'])} ({odds})")
     elif summary["gap_bound"] is not None:
         say(f"Learner's bound on the gap: {figure(summary['gap_bound'])} (an estimate)")
-    if summary["gap_bound"] is not None and summary["assumptions"]:
+    if summary["assumptions"] and (
+        summary["gap_bound"] is not None or summary["rests_on_hidden_state"]
+    ):
         say("It rests on this: " + " ".join(summary["assumptions"]))
     if summary["target_reached"] is not None:
         say(f"The target gap was {'' if summary['target_reached'] else 'not '}reached.")

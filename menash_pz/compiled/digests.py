@@ -26,10 +26,12 @@ class Description:
     Attributes:
         digest: changes with any of that, and with the libraries that it uses.
         modules: the names of the modules in the scope that were met.
+        may_draw: whether it names anything of `random` or `numpy.random`.
     """
 
     def __init__(self, value: Any, scope: Scope) -> None:
         self.modules: set[str] = set()
+        self.may_draw = False
         self._scope = scope
         self._packages: set[str] = set()
         self._met: dict[int, Any] = {}
@@ -40,6 +42,7 @@ class Description:
     def _describe(self, value: Any) -> Any:
         """Data that prints alike wherever the value is alike."""
         kind = kind_of(type(value))
+        self.may_draw |= _is_about_draws(value)
         if value is None or kind is Kind.NUMPY_SCALAR:
             return repr(value)
         if isinstance(value, types.CodeType):
@@ -108,6 +111,16 @@ class Description:
 
 
 _WRITTEN_IN_C = types.BuiltinFunctionType | types.MemberDescriptorType | types.GetSetDescriptorType
+
+
+def _is_about_draws(value: Any) -> bool:
+    if isinstance(value, types.CodeType):
+        return "random" in value.co_names
+    if isinstance(value, types.ModuleType):
+        return value.__name__ in ("random", "numpy.random")
+    return (
+        callable(value) and kind_of(type(getattr(value, "__self__", None))) is Kind.REAL_GENERATOR
+    )
 
 
 def _stamp_of(package: str) -> Any:

@@ -11,18 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
 from menash_envs.compiled.decorators import inline, vectorised_kernel
 from menash_envs.model.cells import offsets_of
+from menash_pz.evaluation.sparse_systems import TOO_LONG, SparseSystem
 
-MOST_DENSE = 1000  # states of a component; a larger one is solved by sparse LU, and then checked
-ACCURACY = 1e-10  # of such a solution, as a share of its size
-TOO_LONG = (
-    "Play in this game can last too long for its values to be computed accurately. Give it a "
-    "discount just below 1 (--discount), or a horizon."
-)
+# In states of a component. Past the first, `sparse_systems` is used where its iteration is quick,
+# and past the second in any case.
+ALWAYS_DENSE = 250
+MOST_DENSE = 1000
 
 
 class Components(NamedTuple):
@@ -77,8 +76,14 @@ class Absorption:
         self._is_open: Bools = np.bincount(labels, exits) > 0
         self.is_closed: Bools = ~self._is_open[labels]
         sizes = np.diff(self._components.first)
-        self._large = np.flatnonzero((sizes > MOST_DENSE) & self._is_open).tolist()
-        room = int(sizes[sizes <= MOST_DENSE].max(initial=0))
+        self._systems: dict[int, SparseSystem] = {}
+        for large in np.flatnonzero((sizes > ALWAYS_DENSE) & self._is_open).tolist():
+            states = self._states_of(large)
+            system = SparseSystem(matrix[states][:, states], exits[states])
+            if sizes[large] > MOST_DENSE or system.is_quick:
+                self._systems[large] = system
+        self._large = list(self._systems)
+        room = int(np.delete(sizes * self._is_open, self._large).max(initial=0))
         self._moves = Moves(
             first=matrix.indptr.astype(np.int64),
             targets=matrix.indices.astype(np.int64),
@@ -98,7 +103,8 @@ class Absorption:
                 states = self._states_of(large)
                 inside = values[:, states].T.copy()
                 values[:, states] = 0
-                values[:, states] = self._solve(states, inside + self._matrix[states] @ values.T).T
+                constants = inside + self._matrix[states] @ values.T
+                values[:, states] = self._systems[large].solve(constants).T
             done = large + 1
         return _finite(values.T)
 
@@ -110,7 +116,7 @@ class Absorption:
             _carry_forwards(self._moves, self._components, self._is_open, large + 1, done, visits)
             if large >= 0:
                 states = self._states_of(large)
-                inside = self._solve(states, visits[states, None], is_transposed=True)[:, 0]
+                inside = self._systems[large].solve(visits[states, None], is_transposed=True)[:, 0]
                 visits += inside @ self._matrix[states]
                 visits[states] = inside
             done = large
@@ -119,21 +125,6 @@ class Absorption:
     def _states_of(self, component: int) -> Ints:
         first = self._components.first
         return self._components.order[first[component] : first[component + 1]]
-
-    def _solve(self, states: Ints, constants: Floats, is_transposed: bool = False) -> Floats:
-        inside = self._matrix[states][:, states]
-        inside = inside - sparse.diags_array(inside.diagonal())
-        pivots = self._moves.exits[states] + inside.sum(axis=1)
-        matrix = sparse.csc_array(sparse.diags_array(pivots) - inside)
-        try:
-            factors = linalg.splu(matrix)
-        except RuntimeError:  # it is singular to working precision
-            raise InputError(TOO_LONG) from None
-        # Play leaves for certain, so this is 1 but for rounding, which spoils any solution as much.
-        if not np.abs(factors.solve(self._moves.exits[states]) - 1).max() <= ACCURACY:
-            raise InputError(TOO_LONG)
-        solution: Floats = factors.solve(constants, "T" if is_transposed else "N")
-        return solution
 
 
 def _finite(figures: Floats) -> Floats:

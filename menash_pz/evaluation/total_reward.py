@@ -1,8 +1,9 @@
 """The best total reward in a one-player game with no horizon and no discount.
 
-Policy iteration alone can stick where a cycle ties with a way out of it. So each end component is
-first merged into one state, which may take any way out, or stop for 0. In what is left, every
-policy ends, and policy iteration finds the optimum.
+Policy iteration alone can stick where a cycle ties with a way out of it. So each end component
+that costs nothing is first merged into one state, which may take any way out, or stop for 0. In
+what is left, a policy that does not end loses without bound. So policy iteration from one that
+ends finds the optimum.
 """
 
 from typing import Any, NamedTuple
@@ -12,8 +13,9 @@ from scipy import sparse
 
 from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.model.cells import offsets_of
-from menash_envs.model.end_components import end_components
-from menash_pz.evaluation.absorption import TOO_LONG, Absorption
+from menash_envs.model.end_components import end_components, steps_to_an_exit
+from menash_pz.evaluation.absorption import Absorption
+from menash_pz.evaluation.sparse_systems import TOO_LONG
 
 ROUNDING = 16 * np.finfo(np.float64).eps  # of an advantage, as a share of its terms
 MAX_ROUNDS = 1000
@@ -36,12 +38,13 @@ class Optimum(NamedTuple):
 
 def optimum(choices: Choices, guess: Floats) -> Optimum:
     """`guess` has a value for each state. A good one only saves time."""
-    labels, stays = end_components(choices.owners, choices.moves, choices.endings > 0)
+    is_no_free_stay = (choices.endings > 0) | (choices.rewards != 0)
+    labels, stays = end_components(choices.owners, choices.moves, is_no_free_stay)
     merged, sources = _merged(choices, labels, stays)
     merged_guess = np.zeros(merged.moves.shape[1])
     merged_guess[labels] = guess
     chosen = _best(merged, merged.rewards + merged.moves @ merged_guess)
-    chosen, values, most_advantages = _improved(merged, chosen)
+    chosen, values, most_advantages = _improved(merged, _ending(merged, chosen))
     errors = _hidden_gains(merged, chosen, most_advantages)
 
     # In an end component, play wanders until it is in the state that has the way out.
@@ -75,8 +78,25 @@ def _merged(choices: Choices, labels: Ints, stays: Any) -> tuple[Choices, Ints]:
     away = endings + moves.sum(axis=1)
     moves.data /= np.repeat(away, np.diff(moves.indptr))
     order = np.argsort(owners, kind="stable")
-    merged = Choices(owners[order], moves[order], (endings / away)[order], (rewards / away)[order])
+    order = order[away[order] > 0]  # a choice that never leaves only costs
+    away = away[order]
+    merged = Choices(owners[order], moves[order], endings[order] / away, rewards[order] / away)
     return merged, sources[order]
+
+
+def _ending(choices: Choices, chosen: Ints) -> Ints:
+    """Where these choices would go round for ever, those of a shortest way out take their place."""
+    states = np.arange(len(chosen))
+    is_stuck = np.isinf(
+        steps_to_an_exit(states, choices.moves[chosen], choices.endings[chosen] > 0)
+    )
+    if not is_stuck.any():
+        return chosen
+    steps = steps_to_an_exit(choices.owners, choices.moves, choices.endings > 0)
+    choice, target = choices.moves.nonzero()
+    leads_out = choices.endings > 0
+    leads_out[choice[steps[target] < steps[choices.owners[choice]]]] = True
+    return np.where(is_stuck, _best(choices, leads_out.astype(np.float64)), chosen)
 
 
 def _best(choices: Choices, scores: Floats) -> Ints:

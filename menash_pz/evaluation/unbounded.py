@@ -1,6 +1,7 @@
 """Values and best responses in a game that is played until it ends.
 
-Play that never ends is worth 0. The game has checked that its cycles pay nothing.
+Play that never ends is worth 0; or minus infinity, if it costs a lone player something for ever.
+The game has checked that no other cycle pays.
 """
 
 from functools import cached_property
@@ -10,38 +11,55 @@ from scipy import sparse
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
 from menash_envs.model.cells import cell_ranks, offsets_of
-from menash_envs.model.game import MarkovGame
-from menash_pz.evaluation.absorption import TOO_LONG, Absorption
+from menash_envs.model.cycles import Cycles
+from menash_envs.model.end_components import steps_to_an_exit
+from menash_envs.model.game import MarkovGame, stored_rules
+from menash_pz.evaluation.absorption import Absorption
 from menash_pz.evaluation.evaluator import Evaluator
 from menash_pz.evaluation.induction import FOLLOW, RESPOND
+from menash_pz.evaluation.sparse_systems import TOO_LONG
 from menash_pz.evaluation.total_reward import Choices, Optimum, optimum
 
 MOST_ERROR = 1e-6  # of the values' size: what a best response may have missed
 
 
 class UnboundedEvaluator(Evaluator):
-    def __init__(self, game: MarkovGame, places: Bools, tables: int) -> None:
-        super().__init__(game, places, tables)
-        if (places & ~game.reachable).any():  # the game has not checked the cycles there
-            raise ValueError("An unbounded game is judged only where play can go.")
+    """Its places must lie among the `sound_places`."""
 
     def values(self, cells: Floats, mode: int = FOLLOW) -> Floats:
         if mode != FOLLOW:
             return super().values(cells, mode)
-        return self._absorption(cells).totals(self.chain.played(cells) @ self.chain.rewards)
+        absorption = self._absorption(cells)
+        rewards = self.chain.played(cells) @ self.chain.rewards
+        values = absorption.totals(rewards)
+        loses_for_ever = absorption.is_closed & (rewards[:, 0] < 0)
+        if loses_for_ever.any():
+            moves = self.chain.played(cells) @ self.chain.moves
+            steps = steps_to_an_exit(np.arange(len(values)), moves, loses_for_ever)
+            values[np.isfinite(steps)] = -np.inf
+        return values
+
+    def at_start(self, values: Floats) -> tuple[float, ...]:
+        return super().at_start(np.where(self.start[:, None] > 0, values, 0.0))
 
     def visits(self, cells: Floats, is_discounted: bool) -> Floats:
         return self._absorption(cells).visits(self.start)
 
     def advantages(self, cells: Floats, values: Floats) -> Floats:
         """Where the policy stays for ever, it gives up all of `values` on arrival."""
+        if not np.isfinite(values).all():
+            raise InputError(
+                "From some states this policy goes round for ever at a cost, so its figures are "
+                "infinite. Give the game a horizon, or a discount below 1."
+            )
         is_closed = self._absorption(cells).is_closed
         return np.where(is_closed[:, None], -values, super().advantages(cells, values))
 
     def deviation(self, cells: Floats, mode: int, player: int) -> tuple[Floats, Floats]:
         if mode != RESPOND:
             raise InputError("A CE gap needs a horizon or a discount; judge this game by 'nash'.")
-        deviated, found = self.best_response(cells, player, self.values(cells)[:, player])
+        guess = np.nan_to_num(self.values(cells)[:, player], neginf=0.0)
+        deviated, found = self.best_response(cells, player, guess)
         size = max(self.value_spreads[player], np.abs(found.values).max())
         if found.errors.max() > MOST_ERROR * size:
             raise InputError(TOO_LONG)
@@ -55,8 +73,7 @@ class UnboundedEvaluator(Evaluator):
         `ending` is a further probability that play stops after each step, as under a discount.
         With a `sign`, the player is paid that multiple of the first player's rewards.
         """
-        is_alone = self.game.num_players == 1
-        weights = np.ones(len(cells)) if is_alone else self.strategy(cells, 1 - player)
+        weights = self._others_play(cells, player)
         choice_of_cell = self.choice_of_cell[player]
         mixing = sparse.csr_array((weights, (choice_of_cell, np.arange(len(cells)))))
         mixing.eliminate_zeros()
@@ -98,6 +115,26 @@ class UnboundedEvaluator(Evaluator):
             choices.append(np.repeat(offsets_of(counts[:, player])[:-1], sizes) + rank)
         return choices
 
+    def _others_play(self, cells: Floats, player: int) -> Floats:
+        """For each cell, the probability that the other players play their parts of it."""
+        if self.game.num_players == 1:
+            return np.ones(len(cells))
+        counts = self.sweep.counts
+        strides = np.repeat(counts[:, player + 1 :].prod(axis=1), np.diff(self.sweep.first_cell))
+        with_first_action = np.arange(len(cells)) - cell_ranks(counts, player) * strides
+        others: Floats = np.bincount(with_first_action, cells)[with_first_action].astype(np.float64)
+        return others
+
     def _absorption(self, cells: Floats) -> Absorption:
         played = self.chain.played(cells)
         return Absorption(played @ self.chain.moves, played @ self.chain.endings)
+
+
+def sound_places(game: MarkovGame) -> Bools:
+    """(1, S) without those on a cycle that would have made the game refuse, had play reached it."""
+    first_cell, table = stored_rules(game)
+    is_listed = ~game.unlisted[0]
+    cycles = Cycles(table, first_cell, is_listed)
+    is_listed[cycles.faulty_states(is_strict=game.num_players > 1 and not game.is_zero_sum)] = False
+    places: Bools = is_listed | game.reachable
+    return places

@@ -18,8 +18,9 @@ from menash_pz.evaluation.evaluator import bytes_needed
 from menash_pz.evaluation.exact import deviation_mode, usual_equilibrium
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.evaluation.memory import check_memory
+from menash_pz.explaining.decisions import decisions
 from menash_pz.policy.distributions import marginals_of
-from menash_pz.policy.policy import Policy, stored_cells
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, stored_cells
 from menash_pz.solving.solve import solve_places
 
 Row = dict[str, Any]
@@ -216,7 +217,8 @@ def explain(
 
     Returns:
         An `Explanation`. For a `Policy` that was trained with no model, and unless `exact` is
-        given, a `Listing` with the learner's own estimates.
+        given, a `Listing` with the learner's own estimates. For a game that hides information,
+        `Decisions`, which shows each decision by what its player has seen.
 
     Example:
         >>> from menash_envs import make_game
@@ -225,13 +227,16 @@ def explain(
         >>> [round(row["probability"], 3) for row in why.rows()]
         [0.5, 0.5, 0.5, 0.5]
     """
-    if isinstance(policy, Policy) and policy.state_keys is None and not flag("exact", exact):
+    is_trained = isinstance(policy, Policy) and policy.state_keys is None and not policy.remembers
+    if isinstance(policy, Policy) and is_trained and not flag("exact", exact):
         adapter = Adapter(game)
         if adapter.model is None:
             if policy.action_counts != adapter.action_counts:
                 raise InputError(
                     "With no model, give a Policy that was trained on this environment."
                 )
+            if policy.rests_on_hidden_state:
+                warnings.warn(RESTS_ON_HIDDEN_STATE, stacklevel=2)
             return Listing(policy, adapter)
 
     def solved_everywhere(model: MarkovGame) -> Policy:
@@ -239,6 +244,8 @@ def explain(
         return solve_places(model, places, equilibrium, None).policy
 
     lineup = lineup_in(game, policy, solved_everywhere)
+    if lineup.game.hides_information:
+        return decisions(lineup, equilibrium)
     return _explanation(lineup, usual_equilibrium(lineup.game, equilibrium))
 
 
@@ -283,8 +290,10 @@ def _explanation(lineup: Lineup, equilibrium: str) -> Explanation:
 
 def _listed(game: MarkovGame) -> Bools:
     """(H, S) where the game has rules, and a value."""
-    if game.clock.is_unbounded:  # cycles that play cannot reach may pay for ever
-        return game.reachable.copy()
+    if game.clock.is_unbounded:
+        from menash_pz.evaluation.unbounded import sound_places  # SciPy is slow to import
+
+        return sound_places(game)
     return np.broadcast_to(~game.unlisted, game.reachable.shape).copy()
 
 

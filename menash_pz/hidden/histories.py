@@ -65,7 +65,7 @@ def _check_count(game: MarkovGame) -> None:
         sizes = table.offsets[first_cell[nodes + 1]] - first
         following = table.next_state[runs(first, sizes)] - END
         arrivals = np.bincount(following, np.repeat(ways[states], sizes), game.num_states + 1)
-        ways = arrivals[1:]
+        ways = arrivals[1:].astype(np.float64)
         total += arrivals.sum()
         if total > MAX_HISTORIES:
             raise InputError(
@@ -100,7 +100,7 @@ def _step(
     sizes = cell_counts(legal)
     histories = np.repeat(np.arange(len(states)), sizes)
     joint_actions = np.arange(len(histories)) - offsets_of(sizes)[histories]
-    counts = legal_counts(legal)[histories]
+    counts = legal_counts(legal).astype(np.int64)[histories]
     sequences = frontier.sequences[histories]
     for player, sets in enumerate(information_sets):
         moving = np.flatnonzero(turns[:, player])
@@ -110,7 +110,7 @@ def _step(
         numbers[moving] = sets.find(
             parents, states[moving], masks, frontier.unreported[moving, player]
         )
-        chosen = np.array(sets.first_sequence)[numbers[histories]]
+        chosen = np.array(sets.first_sequence, np.int64)[numbers[histories]]
         chosen += own_ranks(joint_actions, counts, player)
         sequences[:, player] = np.where(turns[histories, player], chosen, sequences[:, player])
 

@@ -20,7 +20,7 @@ from menash_envs.checks import Floats, InputError
 from menash_envs.model.game import MarkovGame
 from menash_pz.evaluation.exact import Solution
 from menash_pz.evaluation.lineup import Lineup
-from menash_pz.hidden.best_response import checked_equilibrium, judge
+from menash_pz.hidden.best_response import checked_equilibrium, judge, response_to
 from menash_pz.hidden.histories import Tree, tree_of
 from menash_pz.hidden.information_sets import EMPTY, InformationSets
 from menash_pz.hidden.strategies import policy_of
@@ -33,7 +33,7 @@ FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1
 
 def equilibrium(game: MarkovGame, kind: str | None, select: str | None) -> Solution:
     """A Nash equilibrium, which best responses have checked. It is a CCE too."""
-    if not game.is_zero_sum:
+    if not (game.is_zero_sum or game.num_players == 1):
         raise InputError(
             "This game hides information, so solve needs two players with opposed interests, and "
             "it is general-sum. evaluate still says exactly what each player can gain."
@@ -41,6 +41,8 @@ def equilibrium(game: MarkovGame, kind: str | None, select: str | None) -> Solut
     checked_equilibrium(game, kind)
     if select is not None:
         raise InputError("This game hides information, so no selection applies; leave out select.")
+    if game.num_players == 1:
+        return response_to(Lineup(game, ["uniform"]), 0)
     tree = tree_of(game)
     payoffs = _payoffs(tree)
     size = float(np.ptp(game.reward_range[0])) * game.clock.return_scale

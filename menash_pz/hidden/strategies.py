@@ -43,7 +43,8 @@ def _by_states(lineup: Lineup, step: int, level: Level, is_independent: bool) ->
     if is_independent:
         cells = independent_cells(marginals_of(cells, legal), legal)
     first_cell = offsets_of(cell_counts(legal))
-    return cells[first_cell[which[level.histories]] + level.joint_actions]
+    moves: Floats = cells[first_cell[which[level.histories]] + level.joint_actions]
+    return moves
 
 
 def strategy_of(sets: InformationSets, policy: Policy) -> Floats:

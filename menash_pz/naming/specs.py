@@ -114,6 +114,7 @@ def describe(spec: str, env: Any) -> dict[str, Any]:
         "states": game.num_states,
         **time,
         "zero_sum": game.is_zero_sum,
+        **({"hides_information": True} if game.hides_information else {}),
     }
 
 
@@ -122,6 +123,7 @@ def description(read: Mapping[str, Any]) -> str:
     if read["states"] is None:
         return f"{read['name']}: {sizes}, states unknown (no model)"
     kind = "zero-sum" if read["zero_sum"] else "general-sum"
+    kind += ", with hidden information" if read.get("hides_information") else ""
     clock = Clock(read["horizon"], read["discount"])
     return f"{read['name']}: {sizes}, {_count(read['states'], 'state')}, {kind}, {clock}"
 

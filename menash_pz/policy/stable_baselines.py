@@ -46,7 +46,7 @@ class ModelAgent(Batched):
             )
 
     def observes(self, space: spaces.Space[Any]) -> bool:
-        return bool(space == self.observation_space)
+        return self.observation_space in (space, _channels_first(space))
 
     def _probabilities(self, observations: Any, action_masks: Any) -> Floats:
         legal = np.asarray(action_masks, np.bool_)
@@ -78,3 +78,13 @@ class ModelAgent(Batched):
         else:
             distribution = policy.get_distribution(tensors)
         return np.array(distribution.distribution.probs.detach().cpu().numpy(), np.float64)
+
+
+def _channels_first(space: spaces.Space[Any]) -> spaces.Space[Any]:
+    """The library turns pictures round like this for training, and again when it is shown one."""
+    if isinstance(space, spaces.Dict):
+        return spaces.Dict({name: _channels_first(part) for name, part in space.items()})
+    if isinstance(space, spaces.Box) and space.dtype == np.uint8 and len(space.shape) == 3:
+        height, width, channels = space.shape
+        return spaces.Box(0, 255, (channels, height, width), np.uint8)
+    return space

@@ -26,7 +26,7 @@ def solve(game: Any, equilibrium: str | None = None, *, select: str | None = Non
 
     The answer is judged exactly before it is returned. In a general-sum game with no horizon, a
     CCE or a CE may be out of reach, and a Nash equilibrium is then returned, which is both.
-    A game that hides information must be two-player zero-sum, and is solved by the sequence form.
+    A game that hides information must have one player, or two with opposed interests.
     A long solve reports its progress on the standard error stream.
 
     Args:
@@ -71,7 +71,7 @@ def solve_places(
 
     bracket = None
     with Progress(is_shown=True) as progress:
-        if game.clock.is_unbounded:
+        if game.clock.is_unbounded and (game.is_zero_sum or game.num_players == 1):
             from menash_pz.solving.until_the_end import optimal_policy  # SciPy is slow to import
 
             cells, bracket = optimal_policy(cast(Any, evaluator), progress)

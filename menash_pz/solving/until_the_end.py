@@ -16,7 +16,7 @@ import numpy as np
 from menash_envs.checks import Bools, Floats, InputError
 from menash_envs.model.cells import offsets_of
 from menash_envs.progress import Progress
-from menash_pz.evaluation.absorption import TOO_LONG
+from menash_pz.evaluation.sparse_systems import TOO_LONG
 from menash_pz.evaluation.unbounded import MOST_ERROR, UnboundedEvaluator
 from menash_pz.policy.distributions import (
     independent_cells,

@@ -1,7 +1,8 @@
 """Nash averaging: an agent's rating is what it wins from the strongest mixture of all the agents.
 
 That mixture p is the equilibrium of the highest entropy in the antisymmetric table A, so the
-ratings are A p. They are at most 0, and an extra copy of an agent changes none of them.
+ratings are A p. They are at most 0. Agents that score alike against everyone count as one, so an
+extra copy of an agent changes no rating.
 
 Balduzzi, Tuyls, Perolat and Graepel, "Re-evaluating Evaluation", NeurIPS 2018.
 """
@@ -27,7 +28,8 @@ def nash_averages(returns: Floats) -> Floats:
     if scale <= ROUNDING * np.abs(returns).max():
         return np.zeros(len(table))
     scaled = np.round(table / scale / ROUNDING) * ROUNDING
-    ratings: Floats = scaled @ most_mixed(scaled)
+    distinct = np.sort(np.unique(scaled + 0.0, axis=0, return_index=True)[1])
+    ratings: Floats = scaled[:, distinct] @ most_mixed(scaled[np.ix_(distinct, distinct)])
     if ratings.max() > ACCURACY:
         raise ArithmeticError("No equilibrium of the table was found; please report these agents.")
     return np.where(ratings > -ACCURACY, 0.0, ratings * scale)

@@ -6,7 +6,7 @@ import math
 import operator
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from menash_envs.checks import PROBABILITY_TOLERANCE, InputError, whole_number
@@ -27,6 +27,7 @@ YES = ("true", "t", "yes", "y", "x", "wahr", "vrai")
 NO = ("false", "f", "no", "n", "", "falsch", "faux")
 NO_CHOICE = "-"  # the name of an action that sGameSolver's table leaves blank
 BATCH = 50_000
+_SIX_DECIMALS = re.compile(r"[.,]\d{6}")
 
 
 class Line(NamedTuple):
@@ -309,13 +310,21 @@ def _outcomes(lines: list[Line], spellings: dict[Any, str], pays_second: bool) -
         outcomes.append(Outcome(chance, _successor(line, spellings), rewards))
     total = sum(outcome.probability for outcome in outcomes)
     last = lines[-1]
-    if abs(total - 1) > PROBABILITY_TOLERANCE:
+    if abs(total - 1) > _rounding([line.probability for line in lines]):
         rows = ", ".join(map(str, dict.fromkeys(line.state.row for line in lines[:20])))
         raise (last.probability or last.state).error(
             f"the probabilities of this state and joint action (rows {rows}) sum to {total:.9g}, "
             "not to 1. Fractions such as 1/3 are allowed."
         )
+    if abs(total - 1) > PROBABILITY_TOLERANCE:
+        return [outcome._replace(probability=outcome.probability / total) for outcome in outcomes]
     return outcomes
+
+
+def _rounding(cells: Sequence[Cell | None]) -> float:
+    """How far from 1 a sum may lie, if its terms were printed with six decimals or more."""
+    is_printed = [cell is not None and _SIX_DECIMALS.search(cell.text) for cell in cells]
+    return PROBABILITY_TOLERANCE + (len(cells) * 5e-7 if any(is_printed) else 0.0)
 
 
 def _legal_actions(cells: dict[tuple[str, ...], list[Line]]) -> list[list[str]]:
@@ -354,9 +363,11 @@ def _starts(lines: list[Line]) -> dict[str, float]:
         chance = float(_is_true(cell)) if is_word else _chance(cell, "start probability")
         if starts.setdefault(state, chance) != chance:
             raise cell.error(f"the state {state!r} has two start probabilities; give one.")
-    if marked and abs(sum(starts.values()) - 1) > PROBABILITY_TOLERANCE:
-        total = sum(starts.values())
+    total = sum(starts.values())
+    if marked and abs(total - 1) > _rounding(list(dict(marked).values())):
         raise marked[-1][1].error(f"the start probabilities sum to {total:.9g}, not to 1.")
+    if abs(total - 1) > PROBABILITY_TOLERANCE:
+        starts = {state: chance / total for state, chance in starts.items()}
     named = [line for line in lines if line.state.text.casefold() == "start"]
     return starts or {(named or lines)[0].state.text: 1.0}
 

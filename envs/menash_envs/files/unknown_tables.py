@@ -34,7 +34,7 @@ def check_is_no_table(rows: list[Row]) -> None:
         return
     columns = [[to_number(cell.text) or 0.0 for cell in column] for column in zip(*body)]
     players = _players_of_transitions(columns)
-    if players and any(_are_probabilities(column, columns[: players + 1]) for column in columns):
+    if any(_is_a_chain(columns, keys) for keys in range(2, len(columns) - 1)):
         raise body[0][0].error(f"these rows list transitions, under no known header. {_CURE}")
     if players:
         note(f"The rows look like transitions, but were read as a payoff matrix. {_CURE}")
@@ -58,6 +58,21 @@ def _players_of_transitions(columns: list[list[float]]) -> int:
         players += 1
     has_successors = any(set(column) <= states for column in columns[players + 1 :])
     return players if has_successors else 0
+
+
+def _is_a_chain(columns: list[list[float]], keys: int) -> bool:
+    """Whether so many columns number a state and actions, and others give where those lead."""
+    numbers = [set(column) for column in columns[:keys]]
+    if not (_are_numbering(numbers[0]) and all(map(_are_actions, numbers[1:]))):
+        return False
+    later = columns[keys:]
+    most = max(numbers[0]) + len(columns[0])  # states in which play ends have no rows
+    has_successors = any(set(column) <= set(range(int(most))) for column in later)
+    return has_successors and any(_are_probabilities(column, columns[:keys]) for column in later)
+
+
+def _are_actions(values: set[float]) -> bool:
+    return values in ({0}, {1}) or _are_numbering(values)
 
 
 def _are_numbering(values: set[float]) -> bool:

@@ -1,5 +1,6 @@
 """A sheet of an Excel workbook."""
 
+import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -104,12 +105,20 @@ def _chosen(sheets: list[Any], sheet: str | int | None) -> Any:
         for candidate in sheets
         if any(v is not None for row in candidate.values for v in row)
     ] or sheets
+    chosen = used[0] if len(used) == 1 else next(filter(_may_hold_a_game, used), used[0])
     if len(used) > 1:
         note(
-            f"Only the sheet {used[0].title!r} was read. Choose with sheet (--sheet): "
+            f"Only the sheet {chosen.title!r} was read. Choose with sheet (--sheet): "
             f"{', '.join(titles)}."
         )
-    return used[0]
+    return chosen
+
+
+def _may_hold_a_game(sheet: Any) -> bool:
+    """A cover sheet has words, and perhaps a date or a version; a game has several payoffs."""
+    sheet.reset_dimensions()
+    cells = (Cell(_text(value), 0, 0) for row in sheet.values for value in row if value is not None)
+    return len(list(itertools.islice(filter(is_payoff, cells), 2))) == 2
 
 
 def _text(value: Any) -> str:

@@ -1,6 +1,7 @@
 """The cycles that the players of a stationary game can keep to for ever.
 
-With no horizon and no discount, a game has a value only if those cycles pay nothing.
+With no horizon and no discount, a game has a value if those cycles pay nothing. With one player,
+they may also cost something, as long as there is a way out.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from menash_envs.checks import Bools, Ints
-from menash_envs.model.end_components import end_components
+from menash_envs.model.end_components import end_components, steps_to_an_exit
 from menash_envs.model.transitions import END, Dynamics
 
 
@@ -32,16 +33,30 @@ class Cycles:
         self._moves = sparse.csr_array(moves, (len(self._owners), len(states)))
         self._moves.eliminate_zeros()
         can_end = self._in_any_outcome(is_ending) | ~states[self._owners]
+        self._can_end = can_end
         self._stays = end_components(self._owners, self._moves, can_end).stays
 
     @property
     def exist(self) -> bool:
         return bool(self._stays.any())
 
+    def faulty_cells(self) -> Ints:
+        """Those on cycles that may make a return infinite."""
+        rewards = self._table.rewards
+        pays = self._in_any_outcome(self._table.by_outcome(np.abs(rewards).max(axis=1)) > 0)
+        if rewards.shape[1] == 1 and (self._stays & pays).any():
+            gains = self._in_any_outcome(self._table.by_outcome(rewards[:, 0]) > 0)
+            is_free = end_components(self._owners, self._moves, self._can_end | pays).stays
+            ways_out = steps_to_an_exit(self._owners, self._moves, self._can_end | is_free)
+            pays = gains | (pays & np.isinf(ways_out[self._owners]))
+        return np.flatnonzero(self._stays & pays)
+
+    def faulty_states(self, is_strict: bool) -> Ints:
+        """The states of those cells; or if it `is_strict`, of all cycles."""
+        return self._owners[self._stays if is_strict else self.faulty_cells()]
+
     def one_that_pays(self) -> PayingCycle | None:
-        largest_rewards = np.abs(self._table.rewards).max(axis=1)
-        pays = self._in_any_outcome(self._table.by_outcome(largest_rewards) > 0)
-        paying = np.flatnonzero(self._stays & pays)
+        paying = self.faulty_cells()
         if len(paying) == 0:
             return None
         cell = int(paying[0])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from menash_envs.checks import Bools, Ints
+from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.compiled.decorators import kernel
 
 
@@ -46,6 +46,19 @@ def end_components(owners: Ints, moves: Any, can_end: Bools) -> EndComponents:
         if len(leaving) == 0:
             return EndComponents(labels.astype(np.int64), stays)
         stays[leaving] = False
+
+
+def steps_to_an_exit(owners: Ints, moves: Any, is_exit: Bools) -> Floats:
+    """(states,) the fewest choices that may lead through one that `is_exit`; else infinity."""
+    states = moves.shape[1]
+    choice, target = moves.nonzero()
+    exits = owners[is_exit]
+    backwards = np.append(target, np.full(len(exits), states)), np.append(owners[choice], exits)
+    graph = sparse.csr_array((np.ones(len(backwards[0])), backwards), (states + 1, states + 1))
+    graph.indices = graph.indices.astype(np.int32)  # which older versions of SciPy insist on
+    graph.indptr = graph.indptr.astype(np.int32)
+    steps: Floats = csgraph.dijkstra(graph, indices=states, unweighted=True)[:states]
+    return steps
 
 
 @kernel

@@ -443,11 +443,12 @@ class MarkovGame:
             is_constant = np.ptp(sums[is_ending]) <= rounding
             if is_constant and np.abs(sums[~is_ending]).max(initial=0) <= rounding:
                 return float(sums[is_ending].mean())
-        endless = " Play that never ends pays 0 to both." if cycles.exist else ""
+        if not cycles.exist:  # it ends whatever is played
+            return None
         raise InputError(
-            "With no horizon and no discount, a game must have one player, or two whose returns "
-            f"have a constant sum. This is a general-sum game of {self.num_players} "
-            f"players.{endless} {cure}"
+            "With no horizon and no discount, a game that can go on for ever must have one player, "
+            f"or two whose returns sum to 0. This is a general-sum game of {self.num_players} "
+            f"players. {cure}"
         )
 
     def _constant_sum(self, walk: Walk, possible_rewards: Floats) -> float | None:

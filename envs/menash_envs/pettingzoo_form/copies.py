@@ -1,7 +1,7 @@
 """Many plays of one game at once, stepped in compiled code. The vector environments rest on it."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,33 +52,52 @@ class Copies:
         self.count = whole_number("The number of copies", count)
         if self.count > MAX_COPIES:
             raise InputError(f"{self.count:,} copies are too many; take at most {MAX_COPIES:,}.")
-        self.game = game
         self.on_step: Callable[[int, int], None] | None = None
         self.everyone = np.ones(self.count, np.bool_)
         self.steps = np.zeros(self.count, np.int64)
         self.states = np.zeros(self.count, np.int64)
         self._seeds = np.zeros(self.count, np.uint64)
         self._draws = np.zeros(self.count, np.int64)
+        self._is_seeded = np.zeros(self.count, np.bool_)
+        self.change_game(game)
+        self._episode_length = episode_length
+        self._is_started = False
+
+    def change_game(self, game: MarkovGame) -> None:
+        """The new one must have the same states and actions."""
+        self.game = game
         self._rules = rules_of(game)
         self._masks = [
             self._rules.legal[:, player, :actions].copy()
             for player, actions in enumerate(game.action_counts)
         ]
-        self._episode_length = episode_length
-        self._is_started = False
         self._entry_points: dict[Any, Callable[..., None]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_entry_points": {}}  # compiled code is not pickled
 
-    def reset(self, seed: int | None) -> None:
-        """With no seed, the copies go on with their streams, or begin with fresh ones."""
-        if seed is not None or not self._is_started:
-            first = secrets.randbits(64) if seed is None else whole_number("seed", seed, 0)
-            self._seeds[:] = np.arange(self.count, dtype=np.uint64) + np.uint64(first % 2**64)
-            self._draws[:] = 0
+    def reset(self, seed: int | Sequence[int | None] | None, chosen: Bools | None = None) -> None:
+        """With no seed, a copy goes on with its stream if it was ever given one."""
+        chosen = self.everyone if chosen is None else chosen
+        if not (self._is_started or chosen.all()):
+            raise InputError("The first reset() must start every copy; leave out reset_mask.")
+        seeds, is_given = self._seeds_from(seed)
+        renewed = chosen & (is_given | ~self._is_seeded)
+        self._seeds[renewed] = seeds[renewed]
+        self._draws[renewed] = 0
+        self._is_seeded |= chosen & is_given
         self._is_started = True
-        self.restart(self.everyone)
+        self.restart(chosen)
+
+    def _seeds_from(self, seed: Any) -> tuple[NDArray[np.uint64], Bools]:
+        """Each copy's seed, and whether it was given."""
+        if isinstance(seed, list | tuple):
+            if len(seed) != self.count:
+                raise InputError(f"Give one seed, or one for each of the {self.count} copies.")
+            seeds = np.array([_seed_or_fresh(own) for own in seed], np.uint64)
+            return seeds, np.array([own is not None for own in seed])
+        seeds = np.arange(self.count, dtype=np.uint64) + np.uint64(_seed_or_fresh(seed))
+        return seeds, np.full(self.count, seed is not None)
 
     def restart(self, chosen: Bools) -> None:
         self._call(_restart, self._rules, self._positions(), chosen)
@@ -117,6 +136,10 @@ class Copies:
 
     def _positions(self) -> Positions:
         return Positions(self.steps, self.states, self._seeds, self._draws)
+
+
+def _seed_or_fresh(seed: int | None) -> int:
+    return secrets.randbits(64) if seed is None else whole_number("seed", seed, 0) % 2**64
 
 
 @inline

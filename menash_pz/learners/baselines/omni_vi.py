@@ -31,6 +31,7 @@ class OMNIVI(Planner):
     returns: str = "planned"
 
     zero_sum_only = True
+    strategic_defaults = {"c_b": 0.16}
 
     def __post_init__(self) -> None:
         super().__post_init__()

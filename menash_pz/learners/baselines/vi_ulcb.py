@@ -28,6 +28,7 @@ class VIULCB(Planner):
     returns: str = "planned"
 
     zero_sum_only = True
+    strategic_defaults = {"c_range": 8.0, "resolve_threshold": 0.01}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -151,6 +151,7 @@ class CompiledLearner(TabularLearner):
         self.setting = setting
         self._check_declarations()
         self._progress = np.zeros(2, np.int64)
+        self._seeded_at = np.full(1, -1, np.int64)
         self._values = self._numeric_options() | self.constants()
         for name, value in self._values.items():
             if np.asarray(value).dtype.kind not in "biuf":
@@ -171,6 +172,8 @@ class CompiledLearner(TabularLearner):
             columns=columns,
             last_call=np.zeros(5, np.int64),
             last_rewards=np.zeros(players),
+            seed=self.setting.seed,
+            seeded_at=self._seeded_at,
         )
         arrays = [shape.allocate(store, name, players) for name, shape in self.arrays.items()]
         given = rows, workings, rows.policy, players, float(self.setting.discount)

@@ -15,6 +15,7 @@ from menash_pz.compiled.copies import Copier
 from menash_pz.compiled.digests import Description
 from menash_pz.learners.engine import hooks
 from menash_pz.learners.engine.checked_calls import CHECKED
+from menash_pz.learners.engine.seeded_calls import seeded
 
 
 class LearnersCode(NamedTuple):
@@ -26,22 +27,26 @@ class LearnersCode(NamedTuple):
 
 def tables_class(code: LearnersCode, fields: list[str]) -> Any:
     described = code.functions, code.learns_each_step, code.checks_indices, fields
-    digest = Description(described, code.scope).digest
+    description = Description(described, code.scope)
+    digest = description.digest
     name = f"Tables_{digest}"
     this_module = sys.modules[__name__]
     if not hasattr(this_module, name):
         kind = collections.namedtuple(name, fields, module=__name__)  # type: ignore[misc]
-        _register(kind, code, Copier(code.scope, digest, code.checks_indices))
+        _register(kind, code, Copier(code.scope, digest, code.checks_indices), description.may_draw)
         setattr(this_module, name, kind)  # numba's cache finds a class by its name
     return getattr(this_module, name)
 
 
-def _register(kind: type, code: LearnersCode, copier: Copier) -> None:
+def _register(kind: type, code: LearnersCode, copier: Copier, may_draw: bool) -> None:
     for name, function in code.functions.items():
-        if code.checks_indices and name in CHECKED:
-            function = CHECKED[name](copier.callable(function))
-        elif code.scope.holds(function):
+        is_checked = code.checks_indices and name in CHECKED
+        if is_checked or code.scope.holds(function):
             function = copier.callable(function)
+            if may_draw and name in CHECKED:
+                function = seeded(name, function)
+        if is_checked:
+            function = CHECKED[name](function)
         hooks.HOOKS[name].register(kind, function)
     if code.learns_each_step:
         hooks.after_step.register(kind, hooks.learn_last_step)

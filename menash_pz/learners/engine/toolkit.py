@@ -23,6 +23,8 @@ class Workings(NamedTuple):
     columns: int  # of Q, that the solver reads
     last_call: Ints  # which of the user's functions was called last, and its arguments
     last_rewards: Floats
+    seed: int  # these two are for `seeded_calls`
+    seeded_at: Ints  # (1,) the episode
 
 
 @inline

@@ -10,6 +10,7 @@ from typing import Any
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.blanks import Treatment
+from menash_envs.foreign.listing.constants import plain_tables
 from menash_envs.foreign.listing.hidden_information import first_uninformed_choice
 from menash_envs.foreign.listing.savings import Savings, TooSlow
 from menash_envs.foreign.listing.search import Found, Search
@@ -136,7 +137,7 @@ def _may_come_from_a_saving(error: Exception) -> bool:
 def _draws_listed(root: dict[str, Any]) -> Iterator[None]:
     replacements = Replacements()
     with stand_ins_everywhere(replacements):
-        held = snapshot_of(root)
+        held = snapshot_of(root, passing=plain_tables(root))
         held.replace(replacements.of)
         held.restore()
         root["the global generators"] = replacements.global_generators

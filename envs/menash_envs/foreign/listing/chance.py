@@ -14,9 +14,7 @@ from menash_envs.checks import InputError
 from menash_envs.foreign.listing.signals import line_of, users_frame
 
 Script = tuple[int, ...]
-Seeding = tuple[
-    str, int
-]  # a generator's kind and seed, and how many got those before it in the move
+Seeding = tuple[str, int]  # a generator's kind and seed, and its rank among those of one move
 
 MAX_DRAWS = 50_000  # in one move
 USE_INSTEAD = (

@@ -70,6 +70,27 @@ class Constants:
                 raise Restart("a table that was taken to be constant has changed")
 
 
+def plain_tables(root: dict[str, Any]) -> list[Any]:
+    """Those that hold nothing but data, so that a search for code or generators can pass them."""
+    tables = []
+    holders = list(root.values())
+    met = set(map(id, holders))
+    for holder in holders:
+        for item in _members(holder):
+            if id(item) not in met:
+                met.add(id(item))
+                holders.append(item)
+                tables += [item] if len(_plain_value(item) or b"") > LARGE else []
+    return tables
+
+
+def _plain_value(table: Any) -> bytes | None:
+    try:
+        return marshal.dumps(table, 2) if type(table) in (list, dict, tuple) else None
+    except ValueError:
+        return None
+
+
 def _is_about_spaces(item: Any) -> bool:
     """Every environment has a few small dicts of these."""
     return (
@@ -89,12 +110,8 @@ def _members(holder: Any) -> list[Any]:
 
 def _inspected(table: Any) -> tuple[bytes, int, float]:
     """Its value, its size, and how many moves take as long as this look at it."""
-    if type(table) in (list, dict, tuple):
-        try:
-            value = marshal.dumps(table, 2)
-            return value, len(value), len(value) / PLAIN_BYTES_A_MOVE
-        except ValueError:  # it is not plain data
-            pass
+    if (plain := _plain_value(table)) is not None:
+        return plain, len(plain), len(plain) / PLAIN_BYTES_A_MOVE
     reader = Reader()
     value = marshal.dumps(reader.value(table), 2)
     arrays = [saved for _, _, saved in reader.snapshot.saved if isinstance(saved, np.ndarray)]

@@ -115,7 +115,7 @@ def _is_lazy(chance: Chance, items: Any) -> bool:
 
 
 def _is_a_value(item: Any) -> bool:
-    """A marker cannot answer `is`, so it stands only for what is compared by value, as cards are."""
+    """A marker cannot answer `is`, so it stands only for what is compared by value."""
     kind = type(item)
     defines_equality = inspect.isfunction(kind.__eq__) and not isinstance(item, enum.Enum)
     return kind in _PLAIN_ITEMS or defines_equality

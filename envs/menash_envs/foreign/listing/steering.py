@@ -65,7 +65,7 @@ class Steering:
             played = np.repeat(np.repeat(reach / sizes, sizes), np.diff(offsets))
             outcomes = slice(offsets[0], offsets[-1])
             flow = played * table.probability[outcomes]
-            reach = np.bincount(table.next_state[outcomes] + 1, flow, states + 1)[1:]
+            reach = np.bincount(table.next_state[outcomes] + 1, flow, states + 1).astype(float)[1:]
         rarities: Floats = 1 - np.log(np.clip(chances, SMALLEST, 1))
         return rarities
 

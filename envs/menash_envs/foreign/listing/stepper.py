@@ -275,14 +275,9 @@ def history(move: Move) -> str:
     shown = (
         steps[::-1] if len(steps) <= 12 else [f"{len(steps) - 12} earlier moves", *steps[11::-1]]
     )
-    start = f"a reset{_draws_of(move)}"
-    if not shown:
-        return start
-    return (
-        f"{start} and the actions {', '.join(shown)}"
-        if move.script
-        else f"the actions {', '.join(shown)}"
-    )
+    start = [f"a reset{_draws_of(move)}"] if move.script or not shown else []
+    actions = [f"the actions {', '.join(shown)}"] if shown else []
+    return " and then ".join(start + actions)
 
 
 def _draws_of(move: Move) -> str:

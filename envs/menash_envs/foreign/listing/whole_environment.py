@@ -1,11 +1,12 @@
 """An environment with all else that its code can change, which can be put back as it was found."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from menash_envs.checks import InputError
+from menash_envs.foreign.listing.constants import plain_tables
 from menash_envs.foreign.listing.snapshot import Reader, Snapshot
 from menash_envs.foreign.listing.stray_draws import RealGenerators
 from menash_envs.foreign.listing.variables import shared_variables
@@ -26,14 +27,14 @@ def left_as_found(env: Any, helpers: Any = None) -> Iterator[None]:
 
 def root_of(env: Any, helpers: Any) -> dict[str, Any]:
     root = {"env": env, "state_fn": helpers}
-    reader = Reader()
+    reader = Reader(constants=plain_tables(root))
     reader.value(root)
     root["shared"] = shared_variables(reader.code)
     return root
 
 
 def generators_of(root: dict[str, Any]) -> RealGenerators:
-    reader = Reader()
+    reader = Reader(constants=plain_tables(root))
     reader.value(root)
     env = root["env"]
     # Spaces often lie in a cache, which a snapshot does not read. Some exist only after a reset.
@@ -43,8 +44,8 @@ def generators_of(root: dict[str, Any]) -> RealGenerators:
     return RealGenerators(reader.generators + reader.sources)
 
 
-def snapshot_of(root: dict[str, Any]) -> Snapshot:
-    reader = Reader()
+def snapshot_of(root: dict[str, Any], passing: Iterable[Any] = ()) -> Snapshot:
+    reader = Reader(constants=passing)
     try:
         reader.value(root)
     except RecursionError:
