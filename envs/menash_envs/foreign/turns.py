@@ -70,6 +70,8 @@ class Turns(ParallelEnv[Any, Any, Any]):
         self.aec.close()
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
+        # PettingZoo clears this when the last agents leave, which we do not wait for.
+        vars(self.aec.unwrapped).pop("_skip_agent_selection", None)
         self._resetter.reset(seed, options)
         is_first = "mover" not in vars(self)
         for name in _NEEDED:

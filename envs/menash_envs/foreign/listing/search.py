@@ -6,7 +6,7 @@ play.
 """
 
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
@@ -15,6 +15,7 @@ from menash_envs.foreign.listing import stray_draws
 from menash_envs.foreign.listing.blanks import Comparison, Counts, Shift
 from menash_envs.foreign.listing.branches import Branches
 from menash_envs.foreign.listing.chance import Script, script_of
+from menash_envs.foreign.listing.equivalence import kinds_of_start
 from menash_envs.foreign.listing.rules import Outcome, Rule
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.stepper import Arrival, Move, Position, Stepper, history
@@ -65,6 +66,9 @@ class Layer:
     expansions: dict[int, Expansion] = field(default_factory=dict)
     successors: dict[tuple[Shift, ...], frozenset[Position]] = field(default_factory=dict)
 
+    def rules(self) -> dict[int, Rule]:
+        return {state: expansion.rule for state, expansion in self.expansions.items()}
+
 
 class Found(NamedTuple):
     starts: dict[int, float]
@@ -87,6 +91,7 @@ class Search:
         self._layers: dict[tuple[frozenset[Position], tuple[bool, ...], bool], Layer] = {}
         self._start_frontier: Frontier = {}
         self._origins: list[Position] = []
+        self._later_starts: list[tuple[dict[int, float], list[str]]] = []  # and what differs
         self._endings = 0
         self._outcomes = 0
         self._variants = 0
@@ -101,6 +106,9 @@ class Search:
             found = self._follow_steps()
             if len(self._origins) == origins:
                 self._stepper.check_assumptions()
+                if self._later_starts and self._stepper.states.is_hidden:
+                    rules = [layer.rules() for layer in found.layers]
+                    self._compare_starts(kinds_of_start(self._stepper.states, rules).__getitem__)
                 return found
 
     def _rehearse(self) -> None:
@@ -302,13 +310,17 @@ class Search:
         if len(self._origins) > MAX_ORIGINS:
             stepper.hidden.vary_converted_parts()
         starts = self._add_starts(origin, counts)
-        if len(self._origins) > MAX_ORIGINS or not _start_rule(starts).matches(
-            _start_rule(self._starts)
-        ):
-            raise InputError(
-                f"{_listed(names)} outlives reset() and is read, so an episode can depend on those "
-                "before it, which no state_fn can mend. Let reset() set it afresh."
-            )
+        if len(self._origins) > MAX_ORIGINS:
+            _refuse_leftovers(names)
+        self._later_starts.append((starts, names))
+        if not stepper.states.is_hidden:
+            self._compare_starts(lambda state: state)
+
+    def _compare_starts(self, kind_of: Callable[[int], int]) -> None:
+        """A later episode must begin as the first does, in states of the same kinds."""
+        for starts, names in self._later_starts:
+            if not _start_rule(starts, kind_of).matches(_start_rule(self._starts, kind_of)):
+                _refuse_leftovers(names)
 
     def _count(self, expansion: Expansion, first: Expansion, step: int) -> None:
         """Stop before the search grows past its limits."""
@@ -385,8 +397,15 @@ def _is_checked(count: int) -> bool:
     return count <= ALWAYS_CHECKED or count % CHECKED_SHARE == 0
 
 
-def _start_rule(starts: dict[int, float]) -> Rule:
-    return Rule(((0, state, ()), probability) for state, probability in starts.items())
+def _start_rule(starts: dict[int, float], kind_of: Callable[[int], int]) -> Rule:
+    return Rule(((0, kind_of(state), ()), probability) for state, probability in starts.items())
+
+
+def _refuse_leftovers(names: list[str]) -> NoReturn:
+    raise InputError(
+        f"{_listed(names)} outlives reset() and is read, so an episode can depend on those before "
+        "it, which no state_fn can mend. Let reset() set it afresh."
+    )
 
 
 def _listed(names: list[str]) -> str:

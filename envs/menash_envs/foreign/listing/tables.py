@@ -55,10 +55,7 @@ def timetable(found: Found, clock: Clock, search: Search) -> Timetable:
         _pay_alike(rules.setdefault(s, rule), rule) for s, rule in last.items()
     ):
         return Timetable(clock, [rules])
-    by_layer = {
-        layer: {state: expansion.rule for state, expansion in layer.expansions.items()}
-        for layer in dict.fromkeys(layers)
-    }
+    by_layer = {layer: layer.rules() for layer in dict.fromkeys(layers)}
     return Timetable(clock, [by_layer[layer] for layer in layers])
 
 
