@@ -14,13 +14,14 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
-from menash_envs.foreign.listing.whole_environment import left_as_found
+from menash_envs.foreign.listing.whole_environment import left_as_found, share_contents
 from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.action_list import ActionList
 from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.policy.callables import CallableAgent
+from menash_pz.policy.stable_baselines import ModelAgent
 
 BATCH_ENTRIES = 30_000_000  # of the observations that an agent gets at once
 USUAL_ENTRIES = 1000  # of an observation that is no single array
@@ -38,6 +39,7 @@ class AskedAgent:
     def __init__(self, env: MarkovGameEnv, agent: Callable[..., Any], player: int) -> None:
         name = env.possible_agents[player]
         self._env = env
+        self._given = agent
         self._player = player
         self._agent = CallableAgent(agent, name, ActionList(name, env.action_space(name)))
         self._masks = env.game.legal[:, :, player, : env.game.action_counts[player]]
@@ -60,6 +62,9 @@ class AskedAgent:
             self._check_same(self._ask(steps[again], states[again]), strategies[again])
             strategies[free] = strategies[alike]
         return strategies
+
+    def may_read(self, env: Any) -> bool:
+        return not isinstance(self._given, ModelAgent) and share_contents(self._given, env)
 
     def check_is_unmoved(self) -> None:
         """Refuse an agent whose answers have changed since it was made."""
@@ -122,7 +127,10 @@ class AskedAgent:
 
 def check_env_is_not_read(env: Any, agents: list[AskedAgent]) -> None:
     """An agent is asked away from its environment, so that must not matter to its answers."""
-    if not agents or isinstance(env, MarkovGame):
+    if isinstance(env, MarkovGame):
+        return
+    agents = [agent for agent in agents if agent.may_read(env)]
+    if not agents:
         return
     rng = random.Random(0)
     moves = 0

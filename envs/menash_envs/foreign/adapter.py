@@ -30,8 +30,8 @@ Actions = dict[Any, Any]  # what an environment's step takes
 
 HORIZON_ATTRIBUTES = ("horizon", "max_cycles", "max_steps")
 FORBIDDEN_MOVE = (
-    "This arose in the environment's step(). Every action is played that no mask rules out, so if "
-    "this one is forbidden, give an action_mask in the observation or the info."
+    "Every action is played that no mask rules out. If the environment forbids this one, let it "
+    "give an action_mask in the observation or the info."
 )
 
 

@@ -135,9 +135,9 @@ def reward_number(agent: Any, reward: Any) -> float:
         reward = reward.item()
     if isinstance(reward, np.ndarray | list | tuple):
         raise VectorRewardError(
-            f"{agent!r} got a reward of {_brief(reward)}, with several objectives. Combine them "
-            "into one scalar in a wrapper, for instance as a weighted sum. The manual's page on "
-            "environments shows such a wrapper."
+            f"{agent!r} got a reward of {_brief(reward)}, but the environment must pay numbers, "
+            "one to each agent. Combine the objectives into a scalar in a wrapper, for instance as "
+            "a weighted sum. The manual's page on environments shows such a wrapper."
         )
     is_number = hasattr(type(reward), "__float__") and not isinstance(reward, np.ndarray | str)
     number = float(reward) if is_number else math.nan

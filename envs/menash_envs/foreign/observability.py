@@ -14,7 +14,8 @@ from menash_envs.model.state_keys import quick_digest
 
 MAX_KNOWN = 200_000  # later kinds of knowledge are not remembered
 SEALED_MOVES = (
-    "If moves are meant to be simultaneous, set is_parallelizable in the environment's metadata."
+    "If moves are meant to be simultaneous, set is_parallelizable in the environment's metadata, "
+    "or write it as a ParallelEnv."
 )
 WHAT_WORKS = (
     "Tabular learners are for games whose state all see. For a small game that hides something, "

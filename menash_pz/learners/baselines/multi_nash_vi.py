@@ -27,6 +27,8 @@ class MultiNashVI(Planner):
     equilibrium: str = "cce"
     returns: str = "planned"
 
+    strategic_defaults = {"c_b": 0.04, "pessimism": 0.3}
+
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("equilibrium", self.equilibrium, EQUILIBRIA)

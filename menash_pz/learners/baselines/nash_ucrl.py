@@ -62,6 +62,7 @@ class NashUCRL(OptimisticBaseline):
     pessimism: float = 0.3
 
     zero_sum_only = True
+    strategic_defaults = {"c_b": 0.5}
     arrays = {"cells": per_joint_action(dtype=CELL)}
 
     def __post_init__(self) -> None:

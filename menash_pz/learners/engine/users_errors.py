@@ -63,11 +63,11 @@ def running_error(error: Exception, code: LearnersCode, tables: Any) -> InputErr
 
 def _cause_in(text: str) -> str:
     """For a failure that numba gives no place for."""
-    assigned = re.search(r"setattr\((\w+), \(Tables_", text)
+    assigned = re.search(r"setattr\((\w+), \(Tables_|lowering Tables_.*\.(\w+) = ", text)
     if assigned is None:
         return text
     return (
-        f"it assigns to t.{assigned[1]}, which cannot change. Keep such a number in an array that "
+        f"it assigns to t.{assigned[1] or assigned[2]}, which cannot change. Keep such a number in an array that "
         "is declared once(), or work it out from steps_so_far(t)."
     )
 

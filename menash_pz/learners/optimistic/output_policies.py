@@ -76,7 +76,7 @@ def output_policy(learner: TabularLearner, pessimism: float) -> Floats:
     rows = learner.tables.rows
     values = learner.tables.values
     if learner.output_label == "planned":
-        return planned_cells(learner, pessimism)
+        return planned_cells(learner, values.sides, pessimism)
     if learner.output_label == "kept":
         kept = values.output.strategies.copy()
         kernel_for(_keep_safer_everywhere, values)(rows, values, kept)

@@ -25,6 +25,8 @@ STANDARD_ERRORS = 0.6  # that are taken off too, where outcomes are counted
 
 class Plan(NamedTuple):
     pessimism: float
+    # (H, m) the least return. The margin of a seldom tried action can exceed all there is to lose.
+    lowest: Floats
     v: Floats  # (rows, m) what each player expects of the plan
     payoffs: Floats  # (cells, m) of the row in hand
     strategies: Floats  # the same
@@ -54,18 +56,21 @@ def untried_value(plan: Plan, sides: Sides, step: int, player: int) -> float:
     return pessimistic(plan, sides.v_max[step, player], sides.v_max[step, opposite(sides, player)])
 
 
-def planned_cells(learner: TabularLearner, pessimism: float) -> Floats:
+def planned_cells(learner: TabularLearner, sides: Sides, pessimism: float) -> Floats:
     tables = learner.tables
     largest_stage = learner.largest_stage
     players = learner.setting.num_players
     v = np.zeros((learner.num_rows, players))
     payoffs = np.zeros((largest_stage.cells, players))
-    plan = Plan(pessimism, v, payoffs, np.zeros(sum(largest_stage.counts)), learner.played_cells())
+    lowest = -sides.v_max[:, [opposite(sides, player) for player in range(players)]]
+    strategies = np.zeros(sum(largest_stage.counts))
+    plan = Plan(
+        pessimism, np.ascontiguousarray(lowest), v, payoffs, strategies, learner.played_cells()
+    )
     sweep: Any = kernel_for(_plan_maximin, tables)
     solver = minimax_solver(largest_stage)
     clock = learner.setting.clock
     if clock.is_endless:  # values feed on each other, so start near the answer and let them settle
-        sides = tables.values.sides
         optimistic_v = tables.values.v[: len(v)]
         v[:] = ((optimistic_v - np.roll(optimistic_v, sides.pairs, axis=1)) / 2)[:, :players]
     most_sweeps = clock.steps_that_count(SETTLED) if clock.is_endless else 1
@@ -78,7 +83,6 @@ def planned_cells(learner: TabularLearner, pessimism: float) -> Floats:
 
 
 def _plan_maximin(tables: Tables, plan: Plan, solver: MinimaxSolver) -> None:
-    sides = tables.values.sides
     row = latest_row(tables.rows, len(tables.rows.newest))
     while row != NO_ROW:
         first, end = cells_of(tables.rows, row)
@@ -87,8 +91,7 @@ def _plan_maximin(tables: Tables, plan: Plan, solver: MinimaxSolver) -> None:
         )
         for player in range(2):
             sign = 1 - 2 * player
-            # The margin of a seldom tried action can exceed all that there is to lose.
-            lowest = -sides.v_max[tables.rows.row[row].step, opposite(sides, player)]
+            lowest = plan.lowest[tables.rows.row[row].step, player]
             is_flat = True
             for cell in range(end - first):
                 q = pessimistic_q(tables, plan, row, first + cell, player)

@@ -262,7 +262,8 @@ class Stepper:
         if self.chance.last_uniform is not None and is_about_a_draw:
             what = "a continuous number, and does more with it than compare it with a number"
             self.chance.refuse(what, self.chance.last_uniform)
-        error.add_note(f"This arose in listing the environment, after {history(move)}.")
+        where = f"This arose in listing the environment, after {history(move)}."
+        error.__notes__ = [where, *getattr(error, "__notes__", [])]
 
 
 def history(move: Move) -> str:

@@ -51,3 +51,13 @@ def snapshot_of(root: dict[str, Any], passing: Iterable[Any] = ()) -> Snapshot:
     except RecursionError:
         raise InputError("The environment holds objects nested too deeply to be listed.") from None
     return reader.snapshot
+
+
+def share_contents(code: Any, env: Any) -> bool:
+    """Whether something that the environment holds, and could change, is in the code's reach."""
+    try:
+        theirs = snapshot_of(root_of(code, None)).saved
+        ours = snapshot_of({"env": env}).saved
+    except (InputError, RecursionError):  # there is too much to tell
+        return True
+    return not {id(held) for _, held, _ in theirs}.isdisjoint(id(held) for _, held, _ in ours)
