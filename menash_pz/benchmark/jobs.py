@@ -129,7 +129,7 @@ def _why_skipped(learner: Learner | Trainer, game: MarkovGame) -> str | None:
         return "is not zero-sum"
     if isinstance(learner, Trainer):
         return None
-    if game.hides_information:
+    if game.hides_information and getattr(learner, "reads_states", True):
         return "hides information from its players; a trainer such as ippo takes it"
     if game.clock.is_unbounded:
         return "has neither a horizon nor a discount"

@@ -102,14 +102,15 @@ class SelfPlay:
     ) -> None:
         adapter = checked_adapter(env, state_fn)
         is_hidden = adapter.game is not None and adapter.game.hides_information
-        if is_hidden and check_states:
-            raise HiddenInformationError(f"This game hides information. {WHAT_WORKS}")
-        self._is_unchecked = not check_states and (is_hidden or adapter.model is None)
         adapter, self._induced, self._opponents = seat_opponents(
             adapter, opponents, horizon, discount
         )
         self._adapter = adapter
         self.learner = choose_learner(adapter, learner, learner_options)
+        is_hidden &= getattr(self.learner, "reads_states", True)
+        if is_hidden and check_states:
+            raise HiddenInformationError(f"This game hides information. {WHAT_WORKS}")
+        self._is_unchecked = not check_states and (is_hidden or adapter.model is None)
         self.seed = resolve_seed(seed)
         self._findings: dict[str, Any] = {"found": []}
         if adapter.model is not None or self.learner.certified:  # a proof rests on no finding

@@ -6,11 +6,13 @@ The search is deterministic. It ends by saying whether the defaults are what it 
 runs use seeds from 100 up, which no reported figure uses. It starts from `SEARCHES`; or with
 `--from-defaults` from the defaults, which is the quick way to tune again after a change.
 
-Each preset has one search for zero-sum games and one for the rest. The optimistic baselines get a
+Each preset has a search for each way to explore zero-sum games, and one for the rest. A name that
+ends in `-strategic` searches with that exploration. The optimistic baselines get a
 second round, for the constants that they share with `practical`.
 """
 
 import argparse
+import functools
 import itertools
 import math
 import sys
@@ -43,12 +45,13 @@ BASES = (100, 200, 300)  # the suite is played once with each
 WORTH_A_MOVE = 0.97  # a smaller gain than this is mostly luck
 GOOD_ENOUGH = 0.002  # of uniform play's gap; keeps one solved game from deciding the score
 DENSE = seeded("random_zero_sum")
+COINS = functools.partial(coin_rewards, 3, 5, 3)
 SOCCER = fixed(make_game("soccer"))
 # Each limit is a little above what the search starts from, so that it bars only a step back.
 LONG_RUNS = {  # game, seeds, episodes, and the most that the gap may be of uniform play's
     "practical": [(DENSE, 30, 10**5, 0.006), (SOCCER, 3, 10**6, 0.005)],
     "min-gap-q": [(DENSE, 12, 10**5, 0.012), (SOCCER, 4, 500_000, 0.025)],
-    "recall": [(DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
+    "recall": [(COINS, 20, 10**5, 0.0145), (DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
     "recall-cce": [(DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
 }
 

@@ -7,7 +7,7 @@ exponent is the slope of log(median over seeds) against log(size).
 """
 
 import numpy as np
-from study_tables import digits, header, row
+from study_tables import digits, generated_page, header, row
 
 from menash_envs import make_game
 from menash_pz import SelfPlay
@@ -19,6 +19,16 @@ GAP = 0.2  # for the samples, in a game whose rewards lie in [0, 1]
 MOST_EPISODES = 3 * 10**6
 EPISODES = 30_000  # for memory and time
 
+INTRODUCTION = """# How the learners scale
+
+`python scripts/studies/growth.py` writes this page. Table 1 of the ME-Nash-QL paper lists
+worst-case bounds on samples, space and time. This table sets our tuned forms beside them, on dense
+random games. It starts from S=8, A=B=4 and H=4, and halves and doubles one size at a time.
+
+Each triple gives the measured exponents of S, of A=B and of H. So a cost of SABH would read
+(1, 2, 1). Samples are the steps to a gap of 0.2, the median of five seeds. A claimed bound is
+on Tε², for T steps and a gap of ε, up to logarithms. A star marks a slope from two sizes, where the
+third did not reach the gap. Three small sizes give only a rough slope."""
 # Table 1's samples T, up to logarithms and 1/ε² (unless it says otherwise), its space and its time.
 CLAIMS = {
     "me-nash-ql": ("H⁴SAB", "SABH", "T poly(AB)"),
@@ -66,12 +76,13 @@ def exponent(figures):
     return f"{slope:z.1f}" + "*" * (not known.all())
 
 
-if __name__ == "__main__":
+def print_table():
+    print(INTRODUCTION)
     header(
         "",
         "Samples: claimed",
         "S, A, H",
-        "At the base",
+        "Steps at the base",
         "Space: claimed",
         "S, A, H",
         "Time: claimed",
@@ -92,3 +103,8 @@ if __name__ == "__main__":
             ", ".join(map(exponent, found[..., measure])) for measure in range(3)
         )
         row(f"`{learner}`", claims[0], samples, digits(base[0]), claims[1], space, claims[2], time)
+
+
+if __name__ == "__main__":
+    with generated_page("growth"):
+        print_table()

@@ -15,7 +15,12 @@ from menash_pz.benchmark.plots import draw_curves, draw_memory
 
 DOCS = Path(__file__).parents[2] / "docs"
 OURS = ("me-nash-ql", "me-nash-ql(preset=recall)")
-RIVALS = ("nash-vi", "min-gap-q", "minimax-q", "v-learning")
+RIVALS = ("nash-vi", "nash-vi(exploration=strategic)", "minimax-q", "v-learning", "uniform")
+GENERAL_SUM_LEARNERS = (
+    *("multi-me-nash-ql", "multi-me-nash-ql(preset=recall)"),
+    *("multi-nash-vi", "independent-q", "uniform"),
+)
+GENERAL_SUM = ("general-sum", "public goods", "congestion")
 ZERO_SUM = ("dense", "sparse", "soccer", "lock", "goofspiel")
 
 
@@ -28,10 +33,11 @@ def draw(name, against, results, games, learners, is_left_out=lambda run: False)
 def curves(full, headline, deep, stable_baselines, memory):
     runs = [run for run in full.runs if run.game != "soccer"] + headline.runs
     draw("headline", "episodes", dataclasses.replace(full, runs=runs), ZERO_SUM[:3], OURS + RIVALS)
+    draw("general_sum", "episodes", full, GENERAL_SUM, GENERAL_SUM_LEARNERS)
+    draw("gap_by_seconds", "seconds", full, ZERO_SUM, (*OURS, *RIVALS, "vi-ulcb", "nash-q"))
     for against in ("episodes", "seconds"):
-        draw(f"gap_by_{against}", against, full, ZERO_SUM, OURS + RIVALS + ("vi-ulcb", "nash-q"))
         both = dataclasses.replace(full, runs=runs + deep.runs + stable_baselines.runs)
-        learners = (*OURS, "multi-me-nash-ql", "minimax-q", "ippo", "mappo", "sb3-ppo")
+        learners = (*OURS, "multi-me-nash-ql", "nash-vi", "ippo", "mappo", "sb3-ppo")
         games = {run.game for run in deep.runs}
 
         def is_twin(run):

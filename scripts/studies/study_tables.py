@@ -1,5 +1,19 @@
 """The studies print Markdown tables, for the docs."""
 
+import contextlib
+import io
+from pathlib import Path
+
+GENERATED = Path(__file__).parents[2] / "docs/generated"
+
+
+@contextlib.contextmanager
+def generated_page(name):
+    """What is printed within it becomes a page of the manual's appendix."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        yield
+    (GENERATED / f"{name}.md").write_text(printed.getvalue(), "utf-8")
+
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -67,8 +67,8 @@ def _cause_in(text: str) -> str:
     if assigned is None:
         return text
     return (
-        f"it assigns to t.{assigned[1] or assigned[2]}, which cannot change. Keep such a number in an array that "
-        "is declared once(), or work it out from steps_so_far(t)."
+        f"it assigns to t.{assigned[1] or assigned[2]}, which cannot change. Keep such a number in "
+        "an array that is declared once(), or work it out from steps_so_far(t)."
     )
 
 
