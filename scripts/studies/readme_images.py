@@ -1,6 +1,6 @@
-"""Draws the docs' pictures, from the results of the five suites.
+"""Draws the docs' pictures, from the results of the four suites.
 
-python scripts/studies/readme_images.py FULL HEADLINE DEEP STABLE_BASELINES MEMORY
+python scripts/studies/readme_images.py FULL HEADLINE DEEP MEMORY
 """
 
 import dataclasses
@@ -30,14 +30,14 @@ def draw(name, against, results, games, learners, is_left_out=lambda run: False)
     draw_curves(dataclasses.replace(results, runs=runs), against, DOCS / "images" / f"{name}.png")
 
 
-def curves(full, headline, deep, stable_baselines, memory):
+def curves(full, headline, deep, memory):
     runs = [run for run in full.runs if run.game != "soccer"] + headline.runs
     draw("headline", "episodes", dataclasses.replace(full, runs=runs), ZERO_SUM[:3], OURS + RIVALS)
     draw("general_sum", "episodes", full, GENERAL_SUM, GENERAL_SUM_LEARNERS)
     draw("gap_by_seconds", "seconds", full, ZERO_SUM, (*OURS, *RIVALS, "vi-ulcb", "nash-q"))
     for against in ("episodes", "seconds"):
-        both = dataclasses.replace(full, runs=runs + deep.runs + stable_baselines.runs)
-        learners = (*OURS, "multi-me-nash-ql", "nash-vi", "ippo", "mappo", "sb3-ppo")
+        both = dataclasses.replace(full, runs=runs + deep.runs)
+        learners = (*OURS, "multi-me-nash-ql", "nash-vi", "ippo", "mappo")
         games = {run.game for run in deep.runs}
 
         def is_twin(run):

@@ -11,6 +11,8 @@ from menash_pz.learners.engine.rows import Trajectory
 class Uniform(BuiltInLearner):
     """Plays at random, and learns nothing."""
 
+    reads_states = False  # so it can play a game that hides information
+
     def why_horizon(self) -> None:
         return None
 
