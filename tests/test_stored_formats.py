@@ -133,3 +133,16 @@ def test_an_old_benchmark_folder_takes_a_new_suite(tmp_path):
     results = run_suite(Suite(["matrix"], ["uniform"], 1, 20), tmp_path / "old", workers=1)
     assert len(results.runs) == 1
     assert len(list((tmp_path / "old/runs").iterdir())) == 2
+
+
+def test_a_game_and_a_policy_of_version_4():
+    game = load_game(V4 / "kuhn.npz")
+    assert exploitability(game, "uniform") == pytest.approx(11 / 12)
+    assert exploitability(game, Policy.load(V4 / "kuhn-equilibrium.npz")) < 1e-12
+
+
+def test_an_old_checkpoint_goes_on_by_the_rule_that_trained_it():
+    options = SelfPlay.load(
+        V1 / "checkpoint-me-nash-ql.npz", load_game(V1 / "game.npz")
+    ).learner.options()
+    assert (options["exploration"], options["own_bounds"]) == ("cce", False)

@@ -4,6 +4,7 @@ import numpy as np
 import pettingzoo
 import pytest
 import torch
+from gymnasium import spaces
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
@@ -11,6 +12,7 @@ from stable_baselines3.common.env_checker import check_env
 from menash_envs import InputError, make_game
 from menash_pz import cross_play, evaluate, exploitability, play, seat_env
 from tests.cli.running import numbers_from
+from tests.envs.listing.comparing import Walk
 
 GAME = make_game("oshi_zumo", coins=4)  # which has masks
 
@@ -76,3 +78,18 @@ def test_the_script(tmp_path):
     lines = numbers_from("stable_baselines_best_response.py", 16_000, folder=tmp_path)
     assert lines[0][2] == 0 < lines[1][2]
     assert all(uniform < learned <= best for uniform, learned, best in lines)
+
+
+def test_a_model_that_was_trained_on_pictures_plays_where_it_was_trained():
+    class Camera(Walk):
+        def observation_space(self, agent):
+            return spaces.Box(0, 255, (4, 5, 3), np.uint8)
+
+        def begin(self, seed):
+            self.x = np.zeros((4, 5, 3), np.uint8)
+
+        def move(self, a, b):
+            return 1
+
+    model = PPO("MlpPolicy", seat_env(Camera(), "a", "uniform"))
+    assert play(Camera(), [model, "uniform"], 2, seed=0).means == (3, -3)

@@ -10,7 +10,15 @@ from compiled_learner import MyMinimaxQ
 from menash_envs import InputError, make_game
 from menash_pz import SelfPlay, custom
 from menash_pz.benchmark import Suite, run_suite
-from menash_pz.custom import PLAYERS, CompiledLearner, once, per_action, per_joint_action, per_state
+from menash_pz.custom import (
+    PLAYERS,
+    CompiledLearner,
+    joint_actions,
+    once,
+    per_action,
+    per_joint_action,
+    per_state,
+)
 from tests.games import Duel, assert_same_result, awkward_game, share_of_uniform, slow
 
 
@@ -171,3 +179,34 @@ def test_an_array_of_records():
     cells = run.learner.state()["cell"]
     assert cells["mean"].tolist() == [3, -1, -2, 1]
     assert cells["visits"].sum() == 100
+
+
+@dataclass(eq=False)
+class Jumpy(CompiledLearner):
+    rate: float = 0.1
+
+    def update(t, transition):
+        cells = joint_actions(t, transition.state)
+        for cell in cells:
+            t.policy[cell] = 0
+        t.policy[cells.start + np.random.randint(len(cells))] = 1  # noqa: NPY002
+
+
+@pytest.mark.slow
+def test_the_seed_fixes_a_learner_that_draws(tmp_path):
+    game = make_game("random_zero_sum")
+    whole = SelfPlay(game, Jumpy(), seed=0).train(60, record=False).policy.joint
+    SelfPlay(game, Jumpy(), seed=0).train(30, record=False, checkpoint=tmp_path / "run.npz")
+    other = SelfPlay(game, Jumpy(), seed=1).train(60, record=False).policy.joint
+    resumed = SelfPlay.load(tmp_path / "run.npz", game, learner=Jumpy())
+    assert np.array_equal(resumed.train(30, record=False).policy.joint, whole)
+    assert not np.array_equal(other, whole)
+
+
+def test_a_learners_saved_options_are_not_dropped(tmp_path):
+    game = make_game("matrix")
+    SelfPlay(game, Jumpy(rate=0.5), seed=0).save(tmp_path / "run.npz")
+    with pytest.raises(InputError, match="rate=0.5, but this learner has 0.1"):
+        SelfPlay.load(tmp_path / "run.npz", game, learner=Jumpy())
+    with pytest.warns(UserWarning, match="rate=0.5, but this learner has 0.2"):
+        assert SelfPlay.load(tmp_path / "run.npz", game, learner=Jumpy(0.2)).learner.rate == 0.2

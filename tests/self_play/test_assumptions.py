@@ -172,7 +172,8 @@ def test_a_wrapper_that_plays_past_the_horizon_is_not_cut_in_silence():
     env = MultiEpisodeParallelEnv(env, 4)
     assert play(env, "uniform", 3).means == (8, -8)
     env.max_cycles = 1
-    for use in (lambda: play(env, "uniform", 3), lambda: SelfPlay(env).train(3)):
-        with pytest.raises(InputError, match="horizon"):
-            use()
+    assert play(env, "uniform", 3).means == (8, -8)
+    assert SelfPlay(env).train(3).steps == 3 * 8
+    with pytest.raises(InputError, match="horizon"):
+        SelfPlay(env, preset="certified").train(3)
     assert play(env, "uniform", 3, horizon=8).means == (8, -8)

@@ -112,9 +112,9 @@ def test_errors_name_their_cure():
     continuous = Duel()
     continuous.action_space = lambda agent: spaces.Box(0, 1)
     for env, options, message in [
-        (Duel(), {}, "Give the most steps as horizon"),
+        (Duel(), {"preset": "certified"}, "Give the most steps as horizon"),
         (continuous, {"horizon": 2}, "need Discrete actions"),
-        (Duel(scale=1), {"horizon": 2}, "Pass a reward_range"),
+        (Duel(scale=1), {"reward_range": (-1, 1)}, "Pass a reward_range"),
         (Duel(scale=np.nan), {"horizon": 2}, "finite"),
         (Duel(), {"horizon": 2, "return_range": (-1, 1)}, "Pass a return_range"),
         (Duel(), {"horizon": 2, "state_fn": lambda env, seen: object()}, "Pass a state_fn"),

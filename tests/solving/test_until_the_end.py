@@ -220,12 +220,13 @@ def test_other_games_are_refused_with_the_cause():
     def rules(state, moves):
         return [Outcome(1, None if moves[0] else (state + 1) % 3, zero_sum(float(state == 1)))]
 
+    def wait_or_share(state, moves):
+        return [Outcome(1, None, (1, 1)) if moves[0] else Outcome(1, state, (0, 0))]
+
     with pytest.raises(InputError, match="1 -> 2 -> 0 -> 1 for ever.*in state 1.*discount"):
         until_the_end(0, rules, [[0, 1], [0]])
     with pytest.raises(InputError, match="general-sum game of 2 players"):
-        until_the_end(
-            0, lambda *_: [Outcome(0.5, 0, (1, 1)), Outcome(0.5, None, (0, 0))], [[0]] * 2
-        )
+        until_the_end(0, wait_or_share, [[0, 1], [0]])
     with pytest.raises(InputError, match="math.inf"):
         build_game(0, rules, actions=[[0, 1], [0]])
 
@@ -300,3 +301,120 @@ def test_a_pettingzoo_environment_that_loops():
     assert exploitability(Duel(), policy) < 1e-9
     assert evaluate(Duel(), [policy, lambda seen: 0]).values[0] == pytest.approx(1)
     assert play(Duel(), [policy, lambda seen: 0], 20, seed=0).means == (1, -1)
+
+
+def corridor(length, slip=0.0):
+    """Each step costs 1, and the wall at 0 can be pushed against for ever."""
+
+    def rules(cell, moves):
+        ahead = max(cell + moves[0], 0)
+        after = None if ahead == length else ahead
+        return [Outcome(1 - slip, after, (-1,)), Outcome(slip, cell, (-1,))]
+
+    return until_the_end(0, rules, [[-1, 1]])
+
+
+def test_a_cost_for_each_step():
+    game = corridor(3, slip=0.25)
+    assert solve(game).values[0] == pytest.approx(-4)
+    judged = evaluate(corridor(3), "uniform")  # a walk with a wall takes n(n + 1) steps
+    assert (judged.values[0], judged.gap) == pytest.approx((-12, 9))
+    assert evaluate(game, lambda observation: 0).values == (-math.inf,)
+    assert exploitability(game, lambda observation: 0) == math.inf
+    with pytest.raises(InputError, match="for ever at a cost"):
+        explain(game, lambda observation: 0)
+
+
+def test_a_cost_with_no_way_out_is_refused():
+    with pytest.raises(InputError, match="for ever"):
+        until_the_end(0, lambda state, moves: [Outcome(1, 0, (-1,))], [[0, 1]])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_costs_and_free_cycles_against_all_policies(seed):
+    rng = np.random.default_rng(seed)
+    following = rng.integers(6, size=(6, 2)).tolist()
+    costs = rng.integers(3, size=(6, 2)).tolist()
+
+    def rules(state, moves):
+        if moves[0] == 2:
+            return [Outcome(0.5, None, (3 - 2 * state,)), Outcome(0.5, state, (-1,))]
+        return [Outcome(1, following[state][moves[0]], (-costs[state][moves[0]],))]
+
+    game = until_the_end(5, rules, [range(3)])
+    best = -math.inf
+    for choices in itertools.product(range(3), repeat=6):
+        state = 5
+        total = 0
+        for _ in range(100):  # after which only a free cycle has cost little
+            if choices[state] == 2:
+                total += 3 - 2 * state - 1  # it takes one more try, on average
+                break
+            total -= costs[state][choices[state]]
+            state = following[state][choices[state]]
+        best = max(best, total)
+    assert solve(game).values[0] == pytest.approx(best)
+
+
+def dilemma_that_ends_by_chance():
+    payoffs = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
+
+    def rules(state, moves):
+        paid = payoffs[moves[0]][moves[1]]
+        return [Outcome(0.9, state, paid), Outcome(0.1, None, paid)]
+
+    return until_the_end("on", rules, [[0, 1]] * 2)
+
+
+def test_a_general_sum_game_that_ends_whatever_is_played():
+    judged = evaluate(dilemma_that_ends_by_chance(), "uniform")
+    assert judged.values == pytest.approx((22.5, 22.5))
+    assert judged.gains == pytest.approx((7.5, 7.5))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["nash", "cce"])
+@pytest.mark.parametrize("players", [2, 3])
+def test_an_ending_by_chance_is_a_discount(players, kind):
+    rng = np.random.default_rng(players)
+    paid = rng.random((3, *[2] * players, players))
+    following = rng.integers(3, size=(3, *[2] * players))
+
+    def rules(ending):
+        def outcomes(state, moves):
+            rewards = paid[state][moves].tolist()
+            onward = Outcome(1 - ending, int(following[state][moves]), rewards)
+            return [onward, Outcome(ending, None, rewards)]
+
+        return outcomes
+
+    game = until_the_end(0, rules(0.2), [[0, 1]] * players)
+    twin = build_game(0, rules(0.0), actions=[[0, 1]] * players, discount=0.8)
+    assert evaluate(game, "uniform").gains == pytest.approx(evaluate(twin, "uniform").gains)
+    assert evaluate(twin, solve(game, kind).policy, kind).gap < 1e-6
+
+
+def test_states_that_play_does_not_reach_are_solved_unless_they_pay_for_ever(tmp_path):
+    rows = "state,action,next state,reward\na,x,end,1\nb,x,a,2\nb,y,end,1\nc,x,c,1\n"
+    (tmp_path / "rooms.csv").write_text(rows)
+    why = explain(load_game(tmp_path / "rooms.csv", horizon=math.inf), "equilibrium")
+    assert why.is_known.tolist() == [[True, True, False]]
+    assert why.values.ravel()[:2] == pytest.approx([1, 3])
+
+
+def test_a_large_well_mixed_game_is_judged_as_its_discounted_twin_is():
+    rng = np.random.default_rng(0)
+    following = rng.integers(600, size=(600, 2, 2)).tolist()
+    prizes = rng.random((600, 2, 2)).tolist()
+
+    def rules(ending):
+        def outcomes(state, moves):
+            paid = zero_sum(prizes[state][moves[0]][moves[1]])
+            onward = Outcome(1 - ending, following[state][moves[0]][moves[1]], paid)
+            return [onward, Outcome(ending, None, paid)]
+
+        return outcomes
+
+    game = until_the_end(0, rules(0.05), [[0, 1]] * 2)
+    twin = build_game(0, rules(0.0), actions=[[0, 1]] * 2, discount=0.95)
+    assert exploitability(game, "uniform") == pytest.approx(exploitability(twin, "uniform"))

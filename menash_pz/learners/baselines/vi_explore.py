@@ -76,7 +76,7 @@ class VIExplore(ModelBased):
         yield self.tables.target, 0, max(self.num_rows - 1, 0)
 
     def output_cells(self) -> Floats:
-        return planned_cells(self, self.tables.sides, pessimism=0.0)
+        return planned_cells(self, self.tables.sides, pessimism=0.0, doubt=0.0)
 
     @staticmethod
     def learn_episode(t: Tables, trajectory: Trajectory) -> None:

@@ -76,7 +76,9 @@ def output_policy(learner: TabularLearner, pessimism: float) -> Floats:
     rows = learner.tables.rows
     values = learner.tables.values
     if learner.output_label == "planned":
-        return planned_cells(learner, values.sides, pessimism)
+        # Own play leaves many joint actions untried for good, so they count at the worst.
+        doubt = 1.0 if values.rule.is_strategic else pessimism
+        return planned_cells(learner, values.sides, pessimism, doubt)
     if learner.output_label == "kept":
         kept = values.output.strategies.copy()
         kernel_for(_keep_safer_everywhere, values)(rows, values, kept)

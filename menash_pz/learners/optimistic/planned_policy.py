@@ -25,6 +25,7 @@ STANDARD_ERRORS = 0.6  # that are taken off too, where outcomes are counted
 
 class Plan(NamedTuple):
     pessimism: float
+    doubt: float  # the same, for what has never been tried
     # (H, m) the least return. The margin of a seldom tried action can exceed all there is to lose.
     lowest: Floats
     v: Floats  # (rows, m) what each player expects of the plan
@@ -42,7 +43,12 @@ def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> fl
 
 @inline
 def pessimistic(plan: Plan, upper: float, negated_lower: float) -> float:
-    return (upper - negated_lower) / 2 - plan.pessimism * max(upper + negated_lower, 0.0) / 2
+    return _between(plan.pessimism, upper, negated_lower)
+
+
+@inline
+def _between(pessimism: float, upper: float, negated_lower: float) -> float:
+    return (upper - negated_lower) / 2 - pessimism * max(upper + negated_lower, 0.0) / 2
 
 
 @inline
@@ -53,10 +59,12 @@ def pessimistic_mean(plan: Plan, mean: float, variance: float, visits: int, bonu
 @inline
 def untried_value(plan: Plan, sides: Sides, step: int, player: int) -> float:
     """The worth of what has never been tried."""
-    return pessimistic(plan, sides.v_max[step, player], sides.v_max[step, opposite(sides, player)])
+    return _between(
+        plan.doubt, sides.v_max[step, player], sides.v_max[step, opposite(sides, player)]
+    )
 
 
-def planned_cells(learner: TabularLearner, sides: Sides, pessimism: float) -> Floats:
+def planned_cells(learner: TabularLearner, sides: Sides, pessimism: float, doubt: float) -> Floats:
     tables = learner.tables
     largest_stage = learner.largest_stage
     players = learner.setting.num_players
@@ -65,7 +73,13 @@ def planned_cells(learner: TabularLearner, sides: Sides, pessimism: float) -> Fl
     lowest = -sides.v_max[:, [opposite(sides, player) for player in range(players)]]
     strategies = np.zeros(sum(largest_stage.counts))
     plan = Plan(
-        pessimism, np.ascontiguousarray(lowest), v, payoffs, strategies, learner.played_cells()
+        pessimism,
+        doubt,
+        np.ascontiguousarray(lowest),
+        v,
+        payoffs,
+        strategies,
+        learner.played_cells(),
     )
     sweep: Any = kernel_for(_plan_maximin, tables)
     solver = minimax_solver(largest_stage)

@@ -13,9 +13,10 @@ from gymnasium.utils import EzPickle
 
 from menash_envs import InputError
 from menash_envs.foreign.listing import trial
-from menash_pz import solve
+from menash_pz import SelfPlay, evaluate, play, solve
 from tests.envs.listing.comparing import Walk, assert_rules, listed, walk
 from tests.foreign import InTurn
+from tests.games import slow
 
 GLOBAL_STREAK = 0
 SECRET = [0, 1, 1, 0, 1, 0, 0, 0, 1, 1, 1, 0]
@@ -154,10 +155,30 @@ HIDDEN = {
 }
 
 
-@pytest.mark.parametrize("name", HIDDEN)
-def test_what_affects_play_however_rarely_is_refused(name):
-    with pytest.raises(InputError, match=r"Mine\.kept.*state_fn"):
-        listed(HIDDEN[name]())
+def always_ones(game):
+    """The first player's return, by the game's own rules, if both always play 1."""
+    return play(game, lambda observation: 1, 2).means[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *(("a streak", 1), ("a converted streak", 1), ("a streak as an index", 3)),
+        *(("a score", 1), ("a flag that is None", 14)),
+    ],
+)
+def test_what_affects_play_however_rarely_joins_the_state(name, value):
+    game = listed(HIDDEN[name]())
+    assert game.hides_information
+    assert always_ones(game) == pytest.approx(value)
+    with pytest.raises(InputError, match="hides information.*solve, evaluate"):
+        SelfPlay(game)
+
+
+@pytest.mark.parametrize("name", [slow("a password"), slow("a joined log"), "a rare event"])
+def test_what_affects_play_is_named_where_there_is_no_horizon(name):
+    with pytest.raises(InputError, match=r"Mine\.kept.*state_fn.*only with a horizon"):
+        listed(HIDDEN[name](), discount=0.9)
 
 
 def test_hidden_state_in_a_global_is_refused():
@@ -295,23 +316,23 @@ def test_a_large_table_that_changes_in_a_rare_move():
 
     env = walk(move, begin, 12)
     env.table = [[0] * 40 for _ in range(40)]
-    with pytest.raises(InputError, match=r"Mine\.table.*state_fn"):
-        listed(env)
+    assert always_ones(listed(env)) == 4
 
 
-def test_hidden_information_is_refused():
+def test_a_sealed_move_is_hidden_information():
     def pay(moves):
         return {"x": int(moves[0] == moves[1]), "y": 0} if len(moves) == 2 else {}
 
     def own_moves(agent, moves):
         return tuple(moves[:1]) if agent == "x" else 0
 
-    with pytest.raises(InputError, match="tells 'y' more than it has observed"):
-        listed(InTurn("xy", pay, own_moves))
+    game = listed(InTurn("xy", pay, own_moves))
+    assert game.hides_information
+    assert evaluate(game, "uniform").gains == (0, 0)
     assert listed(InTurn("xy", pay, own_moves, parallelizable=True)).horizon == 1
 
 
-def test_hidden_information_is_refused_however_rare():
+def test_hidden_information_is_found_however_rare():
     class Peek(Walk):
         def step(self, actions):
             observations, *rest = super().step(actions)
@@ -321,8 +342,7 @@ def test_hidden_information_is_refused_however_rare():
             self.x = int(random.random() < 1e-9)
             return 0
 
-    with pytest.raises(InputError, match="At step 1 the state tells 'b' more"):
-        listed(Peek())
+    assert listed(Peek()).hides_information
 
 
 def test_a_fault_of_the_environment_comes_with_its_history():
@@ -335,12 +355,11 @@ def test_a_fault_of_the_environment_comes_with_its_history():
     assert caught.value.__notes__[0].count("{'a': 1, 'b': 1}") == 12
 
 
-def test_a_hidden_itertools_count_that_decides_a_reward_is_refused():
+def test_a_hidden_itertools_count_that_decides_a_reward():
     def begin(self, seed):
         self.ones = itertools.count(1)
 
     def move(self, a, b):
         return float(a == 1 and next(self.ones) == 12)
 
-    with pytest.raises(InputError, match="not Markov.*ones"):
-        listed(walk(move, begin, length=12))
+    assert always_ones(listed(walk(move, begin, length=12))) == 1

@@ -2,8 +2,8 @@
 
 import pytest
 
-from menash_envs import InputError, from_openspiel
-from menash_pz import exploitability, solve
+from menash_envs import from_openspiel
+from menash_pz import evaluate, exploitability, solve
 from tests.envs.listing.comparing import listed
 
 shimmy = pytest.importorskip("shimmy")
@@ -33,6 +33,8 @@ def test_a_small_game(name):
     assert exploitability(game, "uniform") == pytest.approx(exploitability(straight, "uniform"))
 
 
-def test_poker_is_refused():
-    with pytest.raises(InputError, match="hidden information"):
-        listed(shimmys("kuhn_poker"))
+@pytest.mark.slow
+@pytest.mark.parametrize(("players", "total"), [(2, 11 / 12), (3, 2.0625)])
+def test_kuhn_poker_has_openspiels_gains(players, total):
+    game = listed(shimmys(f"kuhn_poker(players={players})"))
+    assert sum(evaluate(game, "uniform").gains) == pytest.approx(total, abs=1e-12)
