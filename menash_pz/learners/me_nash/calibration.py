@@ -52,7 +52,7 @@ RECALL = {
     MEANS: _RECALL,
     OWN_BOUNDS: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096),
     OWN_PLAY: _RECALL.with_constants(
-        c_bernstein=2.0, c_const=0.012, c_sqrt_n=0.004, pessimism=0.3, settlement=0.013
+        c_bernstein=2.0, c_const=0.012, c_sqrt_n=0.004, settlement=0.013
     ),
     GENERAL_SUM: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002),
 }
