@@ -28,6 +28,7 @@ MODULES = {
 # A user gets these from other functions, so their constructors are not public.
 RETURNED = {
     *("Result", "CurvePoint", "Policy", "Solution", "Evaluation", "Explanation", "Listing"),
+    "Decisions",
     *("ExploitabilityEstimate", "Match", "CrossPlay", "MarkovGame", "CompiledLearner"),
     *("Transition", "ArrayShape", "Setting", "Episode", "Results", "Run", "InputError"),
 }

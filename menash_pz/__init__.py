@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from menash_pz.acting.seat_env import seat_env
     from menash_pz.agents.judging import best_response, evaluate, exploitability
     from menash_pz.evaluation.exact import Evaluation, Solution
+    from menash_pz.explaining.decisions import Decisions
     from menash_pz.explaining.explanation import Explanation, Listing, explain
     from menash_pz.learners.protocol import Bounds, Episode, Learner, Setting
     from menash_pz.policy.callables import batched
@@ -27,6 +28,7 @@ __all__ = [
     "Bounds",
     "CrossPlay",
     "CurvePoint",
+    "Decisions",
     "Episode",
     "Evaluation",
     "Explanation",
@@ -67,6 +69,7 @@ _MODULES = {
     "ExploitabilityEstimate": "self_play.responder",
     "Learner": "learners.protocol",
     "Listing": "explaining.explanation",
+    "Decisions": "explaining.decisions",
     "Match": "acting.match",
     "Policy": "policy.policy",
     "PolicyAgents": "acting.agents",

@@ -71,7 +71,7 @@ class SelfPlay:
         compiled: False forces the PettingZoo loop; True insists on the compiled simulator.
         max_states: the most (step, state) pairs to meet in an environment with no model.
         memory_limit: the most bytes for a built-in learner's tables.
-        check_states: False trains on an environment even if its state is seen to hide something.
+        check_states: False trains even if the state hides something; the policy then says so.
         **learner_options: for a learner given by name, such as `preset` or `c_b`.
 
     Example:
