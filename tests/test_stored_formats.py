@@ -40,6 +40,7 @@ def test_a_checkpoint_of_each_learner(name):
     assert run.train(10).episodes == 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", marked(MORE["checkpoints"]))
 def test_a_checkpoint_keeps_its_estimates_and_goes_on_learning(name):
     then = MORE["checkpoints"][name]

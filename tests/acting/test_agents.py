@@ -50,6 +50,7 @@ def test_an_aec_loop_plays_as_the_parallel_one_does():
     assert not played and one.unseen == other.unseen == 0
 
 
+@pytest.mark.slow
 def test_one_seat_of_a_turn_based_game_counts_what_it_has_not_seen():
     env = pettingzoo.make("aec", "classic/tictactoe-v3")
     policy, rng = SelfPlay(env, seed=0, horizon=9).train(30).policy, np.random.default_rng(0)
@@ -112,6 +113,7 @@ def test_bad_line_ups_are_named(agents, message):
         play(make_game("chicken"), agents)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "game", [awkward_game(horizon=2), make_game("prisoners_dilemma", horizon=2)]
 )

@@ -134,6 +134,7 @@ def test_a_suite_pasted_from_a_page(tmp_path):
     assert (suite.seeds, suite.games[0].episodes) == ((0, 1), 30)
 
 
+@pytest.mark.slow
 def test_a_general_sum_game_has_returns_and_can_be_judged_by_another_gap(tmp_path):
     learners = ["multi-me-nash-ql", "uniform"]
     for gap, learned_gap in ((None, 0), ("nash", 1 / 16)):

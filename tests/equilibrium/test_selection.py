@@ -73,6 +73,7 @@ def optimum(game):
     return game.initial @ values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("players", [2, 3])
 def test_a_team_gets_its_optimum(players):
     game = team_game(1, players)

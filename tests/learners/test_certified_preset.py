@@ -62,6 +62,7 @@ def test_it_reaches_a_quarter_on_the_random_game():
     assert result.gap <= result.gap_bound <= 0.25
 
 
+@pytest.mark.slow
 def test_it_stops_at_a_target_bound_on_a_foreign_environment():
     env, payoffs = Duel(), np.array([[3, -1], [-2, 1]]) / 3
     result = SelfPlay(env, seed=0, horizon=2, preset="certified").train(10**5, target_gap=0.5)

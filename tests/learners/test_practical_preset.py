@@ -66,6 +66,7 @@ def test_memory_is_small_and_does_not_grow_with_episodes():
     assert early == late <= 256 * 5 * 10 * 4
 
 
+@pytest.mark.slow
 def test_narrowest_returns_the_policy_of_the_narrowest_episode():
     game = make_game("random_zero_sum", horizon=2, states=1)
     last, narrowest = (SelfPlay(game, seed=0, returns=kind) for kind in ("last", "narrowest"))

@@ -45,6 +45,7 @@ def test_a_foreign_environment():
     np.testing.assert_allclose(opening, [2 / 7, 5 / 7, 0], atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["me-nash-ql", "nash-vi"])
 def test_a_foreign_environment_can_share_steps(learner):
     class Foreign(MarkovGameEnv):

@@ -231,6 +231,7 @@ def test_other_games_are_refused_with_the_cause():
         build_game(0, rules, actions=[[0, 1], [0]])
 
 
+@pytest.mark.slow
 def test_a_policy_is_learned_with_a_discount_and_judged_without():
     game = make_game("pig", goal=6)
     with pytest.raises(InputError, match="need a horizon or a discount"):

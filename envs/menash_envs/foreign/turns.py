@@ -239,9 +239,13 @@ def _converter(aec: Any) -> Any:
     return inner if isinstance(inner, conversions.parallel_to_aec_wrapper) else None
 
 
+def is_shimmys(core: Any) -> bool:
+    return hasattr(getattr(core, "game_type", None), "dynamics")
+
+
 def _mend_shimmy(core: Any) -> bool:
     """Returns whether it is a simultaneous game of Shimmy's, which marks all as turn-based."""
-    if not hasattr(getattr(core, "game_type", None), "dynamics"):
+    if not is_shimmys(core):
         return False
     # Each reset loads the game again from `config` alone, and so loses any other settings.
     if hasattr(core, "config") and hasattr(getattr(core, "_env", None), "get_parameters"):

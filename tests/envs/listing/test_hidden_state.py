@@ -106,6 +106,7 @@ def test_what_has_no_effect_adds_no_states(name):
     assert_rules(game, {0: 1}, ring_rules, 30)
 
 
+@pytest.mark.slow
 def test_a_score_that_is_converted_is_tested_and_says_so():
     env = keeping(int, lambda e, a, won: e.kept + won, info=lambda e: {"score": float(e.kept)})
     with pytest.warns(UserWarning, match="not proved: Mine.kept takes too many values"):
@@ -230,6 +231,7 @@ def test_a_long_hidden_clock_gives_one_set_of_rules():
     assert (game.horizon, game.num_states, game.is_stationary) == (3000, 3, True)
 
 
+@pytest.mark.slow
 def test_horizons_and_discounts():
     assert_rules(listed(walk(ring, length=10**9), 5), {0: 1}, ring_rules, 5)
     assert listed(walk(ring), 50).horizon == 3

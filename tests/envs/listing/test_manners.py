@@ -128,6 +128,7 @@ def test_rock_paper_scissors(form):
     assert exploitability(game, lambda seen: 0) == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_tic_tac_toe():
     game = listed(pettingzoo.make("aec", "classic/tictactoe-v3"))
     assert (game.horizon, game.num_states) == (9, 4520)

@@ -36,5 +36,16 @@ def test_a_small_game(name):
 @pytest.mark.slow
 @pytest.mark.parametrize(("players", "total"), [(2, 11 / 12), (3, 2.0625)])
 def test_kuhn_poker_has_openspiels_gains(players, total):
-    game = listed(shimmys(f"kuhn_poker(players={players})"))
+    class Uncut(shimmy.OpenSpielCompatibilityV0):
+        def _update_termination_truncation(self):
+            self.game_length = 0
+            super()._update_termination_truncation()
+
+    game = listed(Uncut(pyspiel.load_game(f"kuhn_poker(players={players})")))
     assert sum(evaluate(game, "uniform").gains) == pytest.approx(total, abs=1e-12)
+
+
+@pytest.mark.slow
+def test_a_game_that_shimmy_cuts_short_says_so():
+    with pytest.warns(UserWarning, match="cuts this game short"):
+        assert listed(shimmys("kuhn_poker")).horizon == 1

@@ -22,6 +22,7 @@ from menash_envs.foreign.listing.tables import make_game, timetable
 from menash_envs.foreign.listing.trial import MismatchError, Trial
 from menash_envs.foreign.listing.whole_environment import generators_of, root_of, snapshot_of
 from menash_envs.foreign.observability import ObservabilityCheck
+from menash_envs.foreign.turns import is_shimmys
 from menash_envs.garbage import collector_paused
 from menash_envs.model.clock import Clock
 from menash_envs.model.game import MarkovGame
@@ -30,6 +31,11 @@ from menash_envs.progress import Progress
 # A second attempt may take so many moves, and so many times those of the first.
 SPARE_MOVES = 100_000
 SLOWDOWN = 4
+
+CUT_BY_SHIMMY = (
+    "Shimmy's wrapper counts chance's moves towards its time limit, and so cuts this game short. "
+    "The figures are those of the cut game, and not OpenSpiel's."
+)
 
 _log = logging.getLogger("menash_pz")
 
@@ -112,6 +118,10 @@ class Listing:
         finally:
             self._after_reset.restore()
         _warn_of_what_was_only_tested(stepper)
+        if is_shimmys(adapter.env.unwrapped) and any(
+            layer.is_truncated for layer in set(found.layers)
+        ):
+            warnings.warn(CUT_BY_SHIMMY, stacklevel=5)
         return game
 
     def _search(self, stepper: Stepper) -> tuple[Search, Found]:

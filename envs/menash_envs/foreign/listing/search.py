@@ -66,6 +66,10 @@ class Layer:
     expansions: dict[int, Expansion] = field(default_factory=dict)
     successors: dict[tuple[Shift, ...], frozenset[Position]] = field(default_factory=dict)
 
+    @property
+    def is_truncated(self) -> bool:
+        return any(expansion.is_truncated for expansion in self.expansions.values())
+
     def rules(self) -> dict[int, Rule]:
         return {state: expansion.rule for state, expansion in self.expansions.items()}
 

@@ -34,15 +34,15 @@ def timetable(found: Found, clock: Clock, search: Search) -> Timetable:
     """Works out the horizon, and whether the rules depend on the step."""
     layers = found.layers
     if clock.is_endless:
-        is_cut = found.ends and _is_truncated(layers[-1])
+        is_cut = found.ends and layers[-1].is_truncated
         kept = layers[:-1] if is_cut else layers
         rules, clash = _common_rules(kept)
         is_whole = layers[-1].expansions.keys() <= rules.keys()
-        if clash is None and is_whole and not any(map(_is_truncated, dict.fromkeys(kept))):
+        if clash is None and is_whole and not any(layer.is_truncated for layer in set(kept)):
             return Timetable(clock, [rules])
         if not found.ends:
             search.refuse_endless(clash)
-        if any(map(_is_truncated, dict.fromkeys(layers))):
+        if any(layer.is_truncated for layer in set(layers)):
             warnings.warn(
                 "What the environment would do after a truncation is not known, so the game ends "
                 f"there, with a horizon of {len(layers):,}. Give that horizon to say so.",
@@ -57,10 +57,6 @@ def timetable(found: Found, clock: Clock, search: Search) -> Timetable:
         return Timetable(clock, [rules])
     by_layer = {layer: layer.rules() for layer in dict.fromkeys(layers)}
     return Timetable(clock, [by_layer[layer] for layer in layers])
-
-
-def _is_truncated(layer: Layer) -> bool:
-    return any(expansion.is_truncated for expansion in layer.expansions.values())
 
 
 def _pay_alike(first: Rule, second: Rule) -> bool:
