@@ -382,6 +382,8 @@ class SelfPlay:
         )
         run._findings |= saved.findings
         run._begin_log()
+        if not saved.run_options.get("check_states", True) and adapter.model is None:
+            run._is_unchecked = run._recorder.rests_on_hidden_state = True
         if check_states is False and not run.learner.certified:
             run._findings.pop("fault", None)
         run._adapter.state_source = saved.state_source
