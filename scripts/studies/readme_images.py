@@ -20,7 +20,7 @@ GENERAL_SUM_LEARNERS = (
     *("multi-me-nash-ql", "multi-me-nash-ql(preset=recall)"),
     *("multi-nash-vi", "independent-q", "uniform"),
 )
-GENERAL_SUM = ("general-sum", "public goods", "congestion")
+GENERAL_SUM = ("public goods", "congestion")
 ZERO_SUM = ("dense", "sparse", "soccer", "lock", "goofspiel")
 
 
