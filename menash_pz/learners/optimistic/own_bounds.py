@@ -10,6 +10,8 @@ Reinforcement Learning", UAI 2021.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
 from menash_pz.equilibrium.matrix_game import MatrixGame, guarantees, solve_matrix_game
@@ -82,13 +84,15 @@ def _follow_change(
     own: OwnBounds, rows: Rows, values: Values, row: int, cell: int, side: int, change: float
 ) -> None:
     """V(s) stays the mean under the side's strategies, until they are solved again."""
-    game = side_game(own, rows, values.q, row, side)
-    a, b = divmod(cell - rows.row[row].first_cell, len(game.column_strategy))
-    x = game.row_strategy[a]
-    y = game.column_strategy[b]
+    entry = rows.row[row]
+    counts = rows.counts[entry.node]
+    # Without signs, the division is several times faster.
+    a, b = divmod(np.uint32(cell - entry.first_cell), np.uint32(counts[1]))
+    x = own.strategies[entry.first_action + a, side]
+    y = own.strategies[entry.first_action + counts[0] + b, side]
     values.v[row, side] += x * y * change
     # A rise helps the row player's best reply, and a fall helps the column player's.
-    rise = game.sign * change
+    rise = change if maximiser(side) == 0 else -change
     own.status[row, side].slack -= max(y * rise, -x * rise)
 
 
