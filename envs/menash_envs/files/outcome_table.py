@@ -27,7 +27,7 @@ YES = ("true", "t", "yes", "y", "x", "wahr", "vrai")
 NO = ("false", "f", "no", "n", "", "falsch", "faux")
 NO_CHOICE = "-"  # the name of an action that sGameSolver's table leaves blank
 BATCH = 50_000
-_SIX_DECIMALS = re.compile(r"[.,]\d{6}")
+_SIX_DECIMALS = re.compile(r"[.,]\d{6}|[.,]\d{5}[eE]-")
 
 
 class Line(NamedTuple):

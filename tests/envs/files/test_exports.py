@@ -24,7 +24,8 @@ def test_probabilities_with_six_decimals(tmp_path):
         path.write_text("\n".join(["state,action,next state,probability,reward", *rows]))
         return load_game(path)
 
-    assert evaluate(die("0.166667"), "uniform").values[0] == pytest.approx(3.5)
+    for chance in ("0.166667", "1.66667E-01"):
+        assert evaluate(die(chance), "uniform").values[0] == pytest.approx(3.5)
     with pytest.raises(InputError, match="sum to 1.000062"):
         die("0.166677")
 
