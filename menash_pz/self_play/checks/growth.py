@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from collections import defaultdict
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
@@ -15,7 +16,9 @@ from menash_pz.learners.protocol import Learner
 
 EARLY_STEPS = 5000
 MAX_MOVES = 60_000  # of random play
-TOO_LARGE = 2  # times the rows that there is room for
+# Times the rows that there is room for: at the present pace the run must need so many,
+OVERRUN = 1.3
+TOO_LARGE = 2  # and the game must have so many.
 
 
 def check_growth(
@@ -30,7 +33,7 @@ def check_growth(
     room = max_states
     if isinstance(learner, TabularLearner):
         room = min(room, memory_limit * driver.num_rows // learner.memory())
-    if driver.num_rows * times_as_long <= TOO_LARGE * room or adapter.fixed_seats:
+    if driver.num_rows * times_as_long <= OVERRUN * room or adapter.fixed_seats:
         return
     if _has_more_rows(adapter, driver, TOO_LARGE * room):
         raise InputError(
@@ -42,23 +45,28 @@ def check_growth(
 
 
 def _has_more_rows(adapter: Adapter, driver: Driver, rows: int) -> bool:
+    """Each step has its own census, or the early states, which recur, would hide the late ones."""
     rng = random.Random(0)
     setting = driver.setting
-    census = Census()
+    censuses = defaultdict[int, Census](Census)
     moves = 0
     with (
         left_as_found(adapter.given_env, adapter.state_fn),
         warnings.catch_warnings(action="ignore"),
     ):
         own = Adapter(adapter.given_env, adapter.state_fn, adapter.turn_based)
-        while moves < MAX_MOVES and census.is_still_growing:
-            met = set()
+        own.state_source = adapter.state_source
+        while moves < MAX_MOVES:
+            met = defaultdict[int, set[int]](set)
             for move in random_moves(own, reset_at_random(own, rng), rng, setting.episode_length):
                 moves += 1
                 if move.masks is not None and move.step + 1 < setting.episode_length:
                     step = min(move.step + 1, setting.horizon - 1)
-                    met.add(hash((step, quick_digest(own.state()), move.masks)))
-            census.add(met)
-            if census.estimate() > rows:
+                    met[step].add(hash((quick_digest(own.state()), move.masks)))
+            for step, states in met.items():
+                censuses[step].add(states)
+            if sum(census.estimate() for census in censuses.values()) > rows:
                 return True
+            if censuses and not any(census.is_still_growing for census in censuses.values()):
+                break
     return False
