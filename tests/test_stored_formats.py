@@ -11,7 +11,7 @@ from menash_envs import load_game, make_game
 from menash_pz import Policy, SelfPlay, explain, exploitability, solve
 from menash_pz.benchmark import Suite, load_results, run_suite
 from tests.foreign import DiceRace, steps_only
-from tests.games import Duel, marked
+from tests.games import Duel, marked, slow
 
 V1 = Path(__file__).parent / "data/v1"
 RECORDED = json.loads((V1 / "recorded.json").read_text())
@@ -32,7 +32,9 @@ def test_a_game_and_its_policy():
     assert gap == pytest.approx(RECORDED["gaps"]["me-nash-ql"])
 
 
-@pytest.mark.parametrize("name", marked(RECORDED["gaps"]))
+@pytest.mark.parametrize(
+    "name", [name if name == "me-nash-ql" else slow(name) for name in RECORDED["gaps"]]
+)
 def test_a_checkpoint_of_each_learner(name):
     game = load_game(V1 / "game.npz")
     run = SelfPlay.load(V1 / f"checkpoint-{name}.npz", game)
@@ -75,6 +77,7 @@ def test_benchmark_results():
     assert results.cross_play[0]["return"] == 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", marked(SECOND["checkpoints"]))
 def test_a_version_2_checkpoint(name):
     then = SECOND["checkpoints"][name]

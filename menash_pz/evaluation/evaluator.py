@@ -61,7 +61,12 @@ class Evaluator:
     @cached_property
     def residual(self) -> Floats:
         """(m,) the Bellman residual that makes values accurate."""
-        return ACCURACY * (1 - self.game.discount) * self.value_spreads
+        return ACCURACY * self.fading * self.value_spreads
+
+    @cached_property
+    def fading(self) -> float:
+        """With no horizon: about how much of a value is lost by putting it off for one step."""
+        return 1 - self.game.discount
 
     def beyond_rounding(self, change: Floats, cells: Floats, values: Floats) -> Floats:
         """(m,) the most by which a `change` in an endless game's values exceeds their rounding."""

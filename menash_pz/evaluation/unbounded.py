@@ -19,12 +19,20 @@ from menash_pz.evaluation.evaluator import Evaluator
 from menash_pz.evaluation.induction import FOLLOW, RESPOND
 from menash_pz.evaluation.sparse_systems import TOO_LONG
 from menash_pz.evaluation.total_reward import Choices, Optimum, optimum
+from menash_pz.policy.distributions import uniform_cells
 
 MOST_ERROR = 1e-6  # of the values' size: what a best response may have missed
 
 
 class UnboundedEvaluator(Evaluator):
     """Its places must lie among the `sound_places`."""
+
+    @cached_property
+    def fading(self) -> float:
+        """One over the longest that uniform play lasts on average."""
+        cells = uniform_cells(self.legal())
+        steps = self._absorption(cells).totals(np.ones((len(self.start), 1)))
+        return float(1 / max(steps.max(), 1))
 
     def values(self, cells: Floats, mode: int = FOLLOW) -> Floats:
         if mode != FOLLOW:

@@ -103,7 +103,7 @@ class BarrierEquations:
         if len(self._row_of_cell) * self._rows <= min(MOST_DENSE_ENTRIES, 10 * self._changes.nnz):
             self._changes = self._changes.toarray()
         self.largest_advantage = max(np.ptp(self._rewards), np.abs(self._rewards).max(), 1.0) / (
-            1 - evaluator.game.discount
+            evaluator.fading
         )
 
     def start(self, log_mu: float) -> Point:

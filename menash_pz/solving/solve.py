@@ -140,7 +140,8 @@ def _solver(evaluator: Evaluator, kind: str, select: str | None, is_careful: boo
     largest_stage = LargestStage.of(evaluator.legal())
     if not is_careful:
         return make_solver(kind, largest_stage, select)
-    steps = float(evaluator.game.clock.remaining()[0])
+    clock = evaluator.game.clock
+    steps = 1 / evaluator.fading if clock.is_endless else float(clock.remaining()[0])
     return careful_solver(kind, largest_stage, select, ordinary_spreads(evaluator.game), steps)
 
 

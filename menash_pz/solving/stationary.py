@@ -77,7 +77,7 @@ def general_sum_policy(
     once its residual stops falling.
     """
     rounding = 256 * np.spacing(np.abs(evaluator.game.paid_range).min(axis=1))
-    keeping = np.maximum(evaluator.residual, rounding / (1 - evaluator.game.discount)).min()
+    keeping = np.maximum(evaluator.residual, rounding / evaluator.fading).min()
     for margin, sweeps in itertools.product((0.0, float(keeping)), (0, SWEEPS)):
         cells = np.zeros(evaluator.sweep.first_cell[-1])
         values = sweep(evaluator, solver, np.zeros(evaluator.sweep.found.shape), cells)

@@ -269,9 +269,9 @@ class Passive(Trainer):
 
 @pytest.mark.slow
 def test_a_benchmark_of_a_trainer(kuhn, tmp_path):
-    with pytest.warns(UserWarning, match="Skipped me-nash-ql.*hides information"):
-        suite = Suite([kuhn], [Passive, "uniform", "me-nash-ql"], seeds=1, episodes=10)
-        results = run_suite(suite, tmp_path, workers=1)
+    suite = Suite([kuhn], [Passive, "uniform", "me-nash-ql"], seeds=1, episodes=10)
+    results = run_suite(suite, tmp_path, workers=1)
+    assert results.skipped == [{"game": "kuhn", "learner": "me-nash-ql"}]
     # Whoever bets against a player who never calls wins the ante.
     assert [run.curve[-1].gap for run in results.runs] == pytest.approx([2, 11 / 12])
 

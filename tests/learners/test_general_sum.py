@@ -8,7 +8,7 @@ from study_games import team_game
 from menash_envs import make_game
 from menash_pz import SelfPlay, evaluate, solve
 from menash_pz.learners.optimistic.general_sum import counts
-from tests.games import Elimination, assert_same_result, awkward_game
+from tests.games import Elimination, assert_same_result, awkward_game, slow
 
 LEARNERS = [
     pytest.param({"preset": "practical"}, id="practical"),
@@ -25,7 +25,7 @@ GAMES = {
 
 
 @pytest.mark.parametrize("options", LEARNERS)
-@pytest.mark.parametrize("equilibrium", ["cce", "ce"])
+@pytest.mark.parametrize("equilibrium", ["cce", slow("ce")])
 @pytest.mark.parametrize("name", GAMES)
 def test_it_settles_below_its_bound(name, equilibrium, options):
     game = GAMES[name]()

@@ -6,7 +6,7 @@ import menash_pz
 from menash_envs import InputError, MarkovGame, MarkovGameEnv, make_game
 from menash_envs.model.game import stored_rules
 from menash_pz import SelfPlay
-from tests.games import assert_same_result, awkward_game
+from tests.games import assert_same_result, awkward_game, slow
 
 
 def test_the_public_interface():
@@ -25,7 +25,7 @@ def test_the_public_interface():
 @pytest.mark.parametrize(
     ("game", "options"),
     [
-        (awkward_game(), {"preset": "paper", "c_b": 0.01, "returns": "narrowest"}),
+        slow(awkward_game(), {"preset": "paper", "c_b": 0.01, "returns": "narrowest"}),
         (awkward_game(), {"preset": "certified"}),
         (awkward_game(counts=(2, 3, 2), zero_sum=False), {}),
         (make_game("pursuit_evasion"), {}),

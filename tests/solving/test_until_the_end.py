@@ -419,3 +419,29 @@ def test_a_large_well_mixed_game_is_judged_as_its_discounted_twin_is():
     game = until_the_end(0, rules(0.05), [[0, 1]] * 2)
     twin = build_game(0, rules(0.0), actions=[[0, 1]] * 2, discount=0.95)
     assert exploitability(game, "uniform") == pytest.approx(exploitability(twin, "uniform"))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_game_that_ends_by_chance_and_on_which_iteration_cycles():
+    """The rules of `nosde`, with an ending in place of its discount."""
+    twin = make_game("nosde")
+    offsets, next_state, probability, rewards = twin.transitions
+
+    def rules(state, moves):
+        line = state * twin.num_joint_actions + np.ravel_multi_index(moves, twin.action_counts)
+        return [
+            Outcome(probability[outcome] * share, after, rewards[outcome].tolist())
+            for outcome in range(offsets[line], offsets[line + 1])
+            for share, after in (
+                (twin.discount, int(next_state[outcome])),
+                (1 - twin.discount, None),
+            )
+        ]
+
+    def legal(state):
+        return [np.flatnonzero(mask).tolist() for mask in twin.legal[0, state]]
+
+    start = int(twin.initial.argmax())
+    game = until_the_end(start, rules, [range(n) for n in twin.action_counts], legal=legal)
+    assert solve(game, "nash").values == pytest.approx((4, 16 / 3))
