@@ -68,6 +68,7 @@ def test_one_seat_of_a_turn_based_game_counts_what_it_has_not_seen():
     assert 0 < agents.unseen <= turns - 40  # it knows the empty board, and every first move
 
 
+@pytest.mark.slow
 def test_a_match_agrees_with_the_exact_values():
     game = awkward_game()
     judged = evaluate(game, Policy.uniform(game))
@@ -141,6 +142,7 @@ def test_every_function_takes_the_same_names(seats):
     assert len(repr(match)) < 400
 
 
+@pytest.mark.slow
 def test_an_equilibrium_is_an_agent_wherever_a_policy_is():
     game = make_game("matrix", payoffs=[[3, -1], [-2, 1]])
     assert menash_pz.exploitability(game, "equilibrium") == pytest.approx(0, abs=1e-9)

@@ -89,6 +89,7 @@ def test_learning_against_a_callable_with_no_model():
         play(Together(skewed), policy, 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda env: env, BaseParallelWrapper])
 def test_a_run_against_opponents_resumes(wrap, tmp_path):
     env = wrap(MarkovGameEnv(make_game("random_general_sum", players=3, states=2)))

@@ -39,6 +39,7 @@ def test_results_are_those_of_plain_runs_whatever_the_workers(tmp_path):
     assert [point.gap for point in one.runs[1].curve] == [point.gap for point in alone.curve]
 
 
+@pytest.mark.slow
 def test_only_missing_runs_are_done_and_settings_never_mix(tmp_path):
     def run(learner="me-nash-ql", seeds=2, episodes=100, game=GAME):
         return run_suite(

@@ -33,6 +33,7 @@ def test_train_evaluate_and_play(tmp_path):
     assert "--overwrite" in menash(tmp_path, "play", game, "uniform", "--gif", "a.gif", status=2)
 
 
+@pytest.mark.slow
 def test_a_certified_run_stops_at_its_target(tmp_path):
     result = menash_json(tmp_path, "train", "--preset", "certified", "--target-gap", "0.3")
     assert result["certified"] and result["target_reached"]

@@ -17,6 +17,7 @@ def test_solving_lists_first_and_can_keep_the_game(tmp_path):
     assert "a to move: [0, 0]" in menash(tmp_path, "explain", RACE, "best.npz")
 
 
+@pytest.mark.slow
 def test_training_on_the_model_or_in_the_environment(tmp_path):
     train = "train", RACE, "--exact", "--out", "model"
     menash(tmp_path, *train, "--episodes", "100")

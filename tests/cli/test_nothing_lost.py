@@ -11,6 +11,7 @@ from menash_pz import Policy, SelfPlay
 from tests.cli.running import COMMAND, ENVIRONMENT, menash, menash_json
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_resumes_as_if_unbroken(tmp_path, how):
     train = ["train", "random_zero_sum", "--out", "run"]

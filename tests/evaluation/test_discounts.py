@@ -12,7 +12,7 @@ from tests.games import assert_same_result, share_of_uniform, slow
 LEARNERS = [
     ("me-nash-ql", {}),
     ("me-nash-ql", {"preset": "recall"}),
-    ("minimax-q", {}),
+    slow("minimax-q", {}),
     slow("nash-q", {}),
     slow("independent-q", {}),
 ]
@@ -102,6 +102,7 @@ def test_a_learner_that_needs_a_horizon_says_so(options):
         SelfPlay(make_game("big_match", discount=0.9), **options)
 
 
+@pytest.mark.slow
 def test_a_benchmark_skips_those_learners(tmp_path):
     suite = Suite(["big_match(discount=0.9)"], ["minimax-q", "nash-vi"], 1, 500)
     results = run_suite(suite, tmp_path, plots=False)

@@ -61,6 +61,7 @@ def test_an_environment_starts_where_it_is_told():
         env.reset(options={"state": "A(0, 1)"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["soccer", "hu_wellman_2", "common_resource", "chicken"])
 def test_pictures_differ_as_policies_do(name, tmp_path):
     game = make_game(name, horizon=3)

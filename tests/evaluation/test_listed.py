@@ -42,6 +42,7 @@ def test_a_policy_learned_in_the_environment_is_judged_exactly():
     assert menash_pz.play(listed(env), policy, 5, seed=0).returns.shape == (5, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_listed", [False, True])
 def test_a_policy_trained_against_a_fixed_opponent(is_listed):
     game = listed(DiceRace())

@@ -39,6 +39,7 @@ def test_it_settles_below_its_bound(name, equilibrium, options):
     assert result.gap_bound <= 0.25 * uniform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equilibrium", ["cce", "ce"])
 def test_in_chicken_it_takes_the_best_welfare_that_no_deviation_spoils(equilibrium):
     result = SelfPlay(make_game("chicken"), seed=0, equilibrium=equilibrium).train(20_000)

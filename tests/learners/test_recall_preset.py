@@ -7,6 +7,7 @@ from menash_pz import SelfPlay, evaluate, solve
 from tests.games import Duel, share_of_uniform
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "episodes", "share"),
     [

@@ -152,6 +152,7 @@ class Signal(Invest):
         return {}, {"a": won, "b": -won}, True, False, {}
 
 
+@pytest.mark.slow
 def test_a_state_that_shows_less_than_the_observations():
     with pytest.warns(UserWarning, match="shows less"):
         assert not SelfPlay(Signal(False), seed=0, preset="certified").train(300).certified

@@ -35,6 +35,7 @@ def test_a_move_that_the_state_shows_and_the_mover_cannot_see(preset):
         run.train(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("show", HIDDEN)
 def test_a_hidden_move_is_never_certified(show, tmp_path):
     env = InTurn("xy", settle_skewed, HIDDEN[show])

@@ -31,7 +31,7 @@ def test_the_public_interface():
         (make_game("pursuit_evasion"), {}),
         (make_game("pursuit_evasion"), {"preset": "recall"}),
         (make_game("random_zero_sum", stationary=True), {"preset": "recall"}),
-        (awkward_game(counts=(2, 3, 2), zero_sum=False), {"preset": "recall"}),
+        slow(awkward_game(counts=(2, 3, 2), zero_sum=False), {"preset": "recall"}),
     ],
 )
 def test_results_depend_on_the_seed_alone(game, options, tmp_path):

@@ -22,6 +22,7 @@ def test_pettingzoos_rock_paper_scissors(kind):
     np.testing.assert_allclose([joint.sum(axis=1), joint.sum(axis=2)], 1 / 3, atol=0.03)
 
 
+@pytest.mark.slow
 def test_pettingzoos_tic_tac_toe_from_a_drawn_opening():
     env, opening = pettingzoo.make("aec", "classic/tictactoe-v3"), (4, 0)
     reset = env.reset
@@ -40,6 +41,7 @@ def test_pettingzoos_tic_tac_toe_from_a_drawn_opening():
         ] * 2
 
 
+@pytest.mark.slow
 def test_shimmys_oshi_zumo():
     config = {"coins": 3, "size": 1, "min_bid": 1}
     env = OpenSpielCompatibilityV0(game_name="oshi_zumo", config=config)

@@ -52,6 +52,7 @@ def assert_solved(game, value, accuracy=1e-9):
     return solution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "value"),
     [({"goal": 10}, 0.709424323), ({"goal": 20}, 0.615558550), ({"goal": 3, "sides": 2}, 4 / 7)],

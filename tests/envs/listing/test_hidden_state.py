@@ -226,6 +226,7 @@ def test_rules_that_depend_on_a_hidden_step():
     assert_rules(game, {0: 1}, rules, 7)
 
 
+@pytest.mark.slow
 def test_a_long_hidden_clock_gives_one_set_of_rules():
     game = listed(walk(ring, length=3000))
     assert (game.horizon, game.num_states, game.is_stationary) == (3000, 3, True)

@@ -136,6 +136,7 @@ def test_tic_tac_toe():
     assert solve(game).values == pytest.approx((0, 0))
 
 
+@pytest.mark.slow
 def test_connect_four_is_refused_by_an_estimate():
     with pytest.raises(InputError, match=r"too large to list: [\d,]+ random episodes"):
         listed(pettingzoo.make("aec", "classic/connect_four-v3"))
