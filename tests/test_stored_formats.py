@@ -109,6 +109,7 @@ def test_the_files_of_version_3():
     assert [row["gap"] for row in load_results(V3 / "benchmark").rows()] == [1.0] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", marked(GENERAL_SUM))
 def test_a_general_sum_checkpoint_of_version_2_keeps_its_counts(name, tmp_path):
     then = GENERAL_SUM[name]

@@ -52,6 +52,7 @@ def test_soccer_converges():
     assert SelfPlay(make_game("soccer"), seed=11).train(300_000).gap < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equilibrium", ["ce", slow("nash")])
 @pytest.mark.parametrize("players", [2, 3])
 def test_other_equilibria(equilibrium, players):
