@@ -69,7 +69,7 @@ def _rows(game: MarkovGame, tree: Tree, moves: list[Floats], sets: InformationSe
     probabilities, worths, visits = _figures(game, tree, moves, sets)
     turns = [0]  # before the next turn after each sequence
     rows = []
-    for number, label in enumerate(sets.labels()):
+    for number, label in enumerate(sets.labels(game)):
         sequences = sets.sequences_of(number)
         actions = sets.actions_of(number)
         turn = turns[sets.all[number].parent]

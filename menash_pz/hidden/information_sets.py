@@ -34,8 +34,7 @@ class InformationSets:
 
     def __init__(self, game: MarkovGame, player: int) -> None:
         assert game.appearance is not None
-        self._appearance = game.appearance
-        self._game = game
+        self._appearance = game.appearance  # not the game, which a cached tree must not keep alive
         self.player = player
         self.all: list[InformationSet] = []
         self.first_sequence = [EMPTY + 1]
@@ -81,7 +80,7 @@ class InformationSets:
             after += [own_history.key_after_move(key, action) for action in self.actions_of(number)]
         return keys
 
-    def labels(self) -> list[str]:
+    def labels(self, game: MarkovGame) -> list[str]:
         """What the player has seen and done, as text."""
         after = [""]
         labels = []
@@ -90,7 +89,7 @@ class InformationSets:
             seen = _brief(self._appearance.observations[observation])
             labels.append(f"{after[parent]}{paid}sees {seen}")
             for action in self.actions_of(number):
-                after.append(f"{labels[-1]}, plays {self._game.action_name(self.player, action)}; ")
+                after.append(f"{labels[-1]}, plays {game.action_name(self.player, action)}; ")
         return labels
 
     def _number(self, found: InformationSet) -> int:

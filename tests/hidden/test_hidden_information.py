@@ -1,7 +1,9 @@
 """Exact figures where agents see only their own view."""
 
+import gc
 import itertools
 import math
+import weakref
 
 import numpy as np
 import pettingzoo
@@ -281,3 +283,12 @@ def test_pettingzoos_leduc_poker():
     game = from_pettingzoo(pettingzoo.make("aec", "classic/leduc_holdem-v4"))
     assert exploitability(game, "uniform") == pytest.approx(2.943209876543, abs=1e-12)
     assert exploitability(game, "equilibrium") < 1e-8
+
+
+def test_judging_a_game_does_not_keep_it_alive():
+    game = from_pettingzoo(Kuhn())
+    exploitability(game, "uniform")
+    alive = weakref.ref(game)
+    del game
+    gc.collect()
+    assert alive() is None
