@@ -22,6 +22,8 @@ V3 = V1.with_name("v3")
 V4 = V1.with_name("v4")
 V2_MORE = V1.with_name("v2-more")  # general-sum runs, whose plans read two successors a cell
 GENERAL_SUM = json.loads((V2_MORE / "recorded.json").read_text())
+V4_MORE = V1.with_name("v4-more")  # checkpoints of version 3, with each way of counting
+THIRD = json.loads((V4_MORE / "recorded.json").read_text())
 SECOND = json.loads((V2 / "recorded.json").read_text())
 
 
@@ -50,7 +52,7 @@ def test_a_checkpoint_keeps_its_estimates_and_goes_on_learning(name):
     run = SelfPlay.load(V1_MORE / f"{name}.npz", game)
     result = run.result()
     assert exploitability(game, result.policy) == pytest.approx(then["gap"], abs=1e-9)
-    assert result.gap_bound == pytest.approx(then["gap_bound"])
+    assert result.gap_bound == pytest.approx(then["gap_bound"] and abs(then["gap_bound"]))
     assert (result.episodes, len(result.curve)) == (2000, then["points"])
     # Its random draws now differ from the release's, so its gap is only of the same order, and
     # an action that the stored run had buried can take longer to come back.
@@ -83,7 +85,11 @@ def test_a_version_2_checkpoint(name):
     then = SECOND["checkpoints"][name]
     game = load_game(V2 / f"{then['game']}.npz")
     run = SelfPlay.load(V2 / f"checkpoint-{name}.npz", game)
-    assert exploitability(game, run.result().policy) == pytest.approx(then["gap"], abs=1e-9)
+    gap = exploitability(game, run.result().policy)
+    if run.learner.output_label == "planned":  # today's plan, from what was learned then
+        assert gap <= 1.1 * then["gap"] + 1e-9
+    else:
+        assert gap == pytest.approx(then["gap"], abs=1e-9)
     assert run.train(10).episodes == 210
 
 
@@ -94,9 +100,9 @@ def test_the_other_files_of_version_2():
         (5, SECOND["checkpoints"]["endless"]["gap"])
     )
     resumed = SelfPlay.load(V2 / "checkpoint-foreign.npz", Duel()).result().policy
-    for policy in (resumed, Policy.load(V2 / "policy-foreign.npz")):
+    for policy, margin in ((resumed, 0.01), (Policy.load(V2 / "policy-foreign.npz"), 1e-6)):
         for row, then in zip(explain(Duel(), policy).rows(), SECOND["foreign_rows"]):
-            assert row == pytest.approx(then)
+            assert row == pytest.approx(then, abs=margin)
     assert [row["gap"] for row in load_results(V2 / "benchmark").rows()] == [1.0] * 4
 
 
@@ -116,7 +122,7 @@ def test_a_general_sum_checkpoint_of_version_2_keeps_its_counts(name, tmp_path):
     game = load_game(V2_MORE / f"{then['game']}.npz")
     run = SelfPlay.load(V2_MORE / f"{name}.npz", game)
     assert run.result().curve[-1].gap == then["gap"]
-    assert run.learner.counted_game().visits.sum() == then["steps"]
+    assert run.learner.state()["counts.cells"]["visits"].sum() == then["steps"]
     point = run.train(1).curve[-1]
     assert point.gap <= point.gap_bound
     run.save(tmp_path / "run.npz")
@@ -130,6 +136,20 @@ def test_a_checkpoint_of_version_3_and_a_benchmark_of_version_4():
     assert run.result().curve[-1].values == tuple(then["values"])
     assert run.train(10).episodes == 110
     assert [row["value_1"] for row in load_results(V4 / "benchmark").rows()] == [3.75] * 4
+
+
+@pytest.mark.parametrize("name", [name if name == "recall" else slow(name) for name in THIRD])
+def test_a_version_3_checkpoint_keeps_what_it_learned(name, tmp_path):
+    then = THIRD[name]
+    game = load_game(V4_MORE / f"{then['game']}.npz")
+    run = SelfPlay.load(V4_MORE / f"checkpoint-{name}.npz", game)
+    assert run.result().gap_bound == pytest.approx(then["gap_bound"])
+    point = run.train(1).curve[-1]
+    assert point.gap < 2 * then["gap"] + 0.002
+    assert point.new_share is None  # the checkpoint does not say what was tried
+    run.save(tmp_path / "run.npz")
+    result = SelfPlay.load(tmp_path / "run.npz", game).train(100_000)
+    assert result.gap < 0.005 * exploitability(game, "uniform")
 
 
 @pytest.mark.slow

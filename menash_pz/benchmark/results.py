@@ -12,14 +12,14 @@ from menash_envs.checks import InputError
 from menash_envs.storage import PathLike, read_archive, reading, write_archive, write_text
 from menash_pz.policy.policy import Policy
 from menash_pz.self_play.curve import (
-    SINGLE_FIGURES,
+    FIRST_COLUMNS,
     CurvePoint,
     as_row,
+    more_columns,
     stored_point,
-    value_columns,
 )
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 INDEX = "settings.json"
 PACKAGES = ("menash-pz", "numba", "numpy", "pettingzoo", "scipy")
 RUN_COLUMNS = ("game", "learner", "seed", "states", "output", "equilibrium", "certified")
@@ -87,11 +87,11 @@ class Results:
 
         Returns:
             One dict for each recorded point of each run. Each player's exact return is under
-            `value_0`, `value_1` and so on.
+            `value_0`, `value_1` and so on, and its mean return in play under `played_return_0`.
         """
-        values = self._value_columns()
+        more = self._more_columns()
         return [
-            {name: getattr(run, name) for name in RUN_COLUMNS} | as_row(point, values)
+            {name: getattr(run, name) for name in RUN_COLUMNS} | as_row(point, more)
             for run in self.runs
             for point in run.curve
         ]
@@ -101,10 +101,10 @@ class Results:
 
         :meta private:
         """
-        return *RUN_COLUMNS, *SINGLE_FIGURES, *self._value_columns()
+        return *RUN_COLUMNS, *FIRST_COLUMNS, *self._more_columns()
 
-    def _value_columns(self) -> tuple[str, ...]:
-        return value_columns(point for run in self.runs for point in run.curve)
+    def _more_columns(self) -> tuple[str, ...]:
+        return more_columns([point for run in self.runs for point in run.curve])
 
     def groups(self) -> dict[str, dict[str, list[Run]]]:
         """Sort the runs.

@@ -193,9 +193,7 @@ def play(
 
 
 def _opening(game: MarkovGame, policy: Any, state: int) -> dict[str, Any]:
-    from menash_pz.policy.policy import stored_cells
-
-    by_index = dataclasses.replace(policy, table=stored_cells(policy)[1], state_keys=None)
+    by_index = policy.replaced(state_keys=None)
     strategies = {
         str(agent): {
             game.action_name(player, action): chance

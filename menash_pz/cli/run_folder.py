@@ -13,7 +13,7 @@ from menash_pz.policy.history import IN_RUN_FOLDER, history_files
 from menash_pz.reports.csv_files import write_csv
 from menash_pz.self_play.checkpoints.format import read_checkpoint
 from menash_pz.self_play.controller import SelfPlay
-from menash_pz.self_play.curve import SINGLE_FIGURES, Result, as_row, value_columns
+from menash_pz.self_play.curve import FIRST_COLUMNS, Result, as_row, more_columns
 
 ROOT = Path("runs")
 FILES = ("policy.npz", "checkpoint.npz", "curve.csv", "curve.png", "curve.pdf")
@@ -95,9 +95,9 @@ class RunFolder:
 
     def save(self, result: Result) -> None:
         result.policy.save(self.policy)
-        values = value_columns(result.curve)
-        rows = (as_row(point, values) | {"certified": result.certified} for point in result.curve)
-        write_csv(self.curve, (*SINGLE_FIGURES, "certified", *values), rows)
+        more = more_columns(result.curve)
+        rows = (as_row(point, more) | {"certified": result.certified} for point in result.curve)
+        write_csv(self.curve, (*FIRST_COLUMNS, "certified", *more), rows)
         for plot in FILES[3:]:  # which would show an earlier curve
             (self.path / plot).unlink(missing_ok=True)
 

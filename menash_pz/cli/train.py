@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +12,16 @@ from menash_envs import MarkovGameEnv
 from menash_envs.checks import InputError, number, one_of
 from menash_pz.cli import arguments
 from menash_pz.cli.arguments import count_option
-from menash_pz.cli.output import figure, figures, gap_name, noise_scale, say, say_json, warn
+from menash_pz.cli.output import (
+    figure,
+    figures,
+    gap_name,
+    noise_scale,
+    say,
+    say_json,
+    say_table,
+    warn,
+)
 
 if TYPE_CHECKING:
     from menash_pz.cli.run_folder import RunFolder
@@ -124,14 +134,14 @@ def train(
     history = folder.history if keep_policies or history_files(folder.history) else None
     folder.forget_policies(after=run.episodes or -1)  # a kill can leave some past the checkpoint
     if not json:
-        _introduce(run)
+        _introduce(run, env)
     try:
         if is_new and run.learner.can_checkpoint:
             run.save(folder.checkpoint)  # so that --resume knows the options, however early a kill
         result = run.train(
             max(episodes - run.episodes, 0),
             target_gap=target_gap,
-            callbacks=[] if json else [_say_point],
+            callbacks=[] if json else [partial(_say_point, env)],
             progress=sys.stderr.isatty(),
             checkpoint=folder.checkpoint if run.learner.can_checkpoint else None,
             checkpoint_every=checkpoint_every,
@@ -174,17 +184,31 @@ def _opponents(written: list[str] | None, env: Any) -> dict[Any, Any] | None:
     }
 
 
-def _introduce(run: "SelfPlay") -> None:
+def _introduce(run: "SelfPlay", env: Any) -> None:
     from menash_pz.learners.registry import learner_name
 
     say(f"{learner_name(run.learner)}, seed {run.seed}")
-    exact = f"exact {gap_name(run.equilibrium)}"
-    say(f"{'episodes':>13}  {exact:>15}  {_bound_name(run.learner.certified):>15}")
+    bound = _bound_name(run.learner.certified)
+    if type(env) is MarkovGameEnv:
+        _say_line("episodes", f"exact {gap_name(run.equilibrium)}", bound)
+    else:
+        _say_line("episodes", "new moves", bound, "mean returns in play")
 
 
-def _say_point(point: "CurvePoint") -> None:
-    if point.episodes >= 100 and str(point.episodes).rstrip("0") in ("1", "3"):
-        say(f"{point.episodes:>13,}  {figure(point.gap):>15}  {figure(point.gap_bound):>15}")
+def _say_point(env: Any, point: "CurvePoint") -> None:
+    if point.episodes < 100 or str(point.episodes).rstrip("0") not in ("1", "3"):
+        return
+    episodes = f"{point.episodes:,}"
+    if type(env) is MarkovGameEnv:
+        _say_line(episodes, figure(point.gap), figure(point.gap_bound))
+    else:
+        new_moves = "-" if point.new_share is None else f"{point.new_share:.1%}"
+        returns = ", ".join(figure(mean) for mean in point.played_returns or ())
+        _say_line(episodes, new_moves, figure(point.gap_bound), returns)
+
+
+def _say_line(episodes: str, *columns: str) -> None:
+    say("  ".join([episodes.rjust(13), *(column.rjust(15) for column in columns)]))
 
 
 def _summary(
@@ -196,6 +220,7 @@ def _summary(
     target: float | None,
 ) -> dict[str, Any]:
     from menash_pz.agents.judging import evaluate
+    from menash_pz.cli.against_uniform import match_uniform_play
     from menash_pz.learners.registry import learner_name
     from menash_pz.solving.solve import solve
 
@@ -218,13 +243,24 @@ def _summary(
         "correlated": not run.is_zero_sum and run.equilibrium != "nash",
         "nash_gap": result.gap if run.equilibrium == "nash" else run.exact_gap("nash"),
         "game_value": solve(model).values[0] if model and model.is_zero_sum else None,
+        "against_uniform": None if model else match_uniform_play(env, result, run.seed),
         "policy": str(folder.policy),
     }
+
+
+def _say_match(seats: list[dict[str, Any]]) -> None:
+    say(f"Mean returns against uniform play, over {seats[0]['episodes']} episodes:")
+    rows = []
+    for seat in seats:
+        gain = f"{figure(seat['policy'] - seat['uniform'], 3)} +/- {figure(seat['margin'], 2)}"
+        rows.append((seat["seat"], figure(seat["policy"]), figure(seat["uniform"]), gain))
+    say_table(("seat", "the policy", "uniform play", "gain (95% interval)"), rows)
 
 
 def _conclude(summary: dict[str, Any], env: Any, has_plot: bool) -> None:
     say("\n{episodes:,} episodes, {steps:,} steps, {seconds:.3g} s".format(**summary))
     if summary["gap"] is None:
+        _say_match(summary["against_uniform"])
         say("There is no model, so no exact gap; menash evaluate finds a lower bound.")
     else:
         scale = noise_scale(env.game)

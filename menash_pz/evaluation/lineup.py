@@ -29,8 +29,7 @@ class PolicyInGame:
     def __init__(self, game: MarkovGame, policy: Policy) -> None:
         self.game = game
         self.policy = policy
-        self._row_of = np.full((policy.clock.steps, game.num_states), -1, np.int32)
-        self._row_of[policy.steps, policy.states] = np.arange(len(policy.steps))
+        self._row_of = policy.index.table(policy.clock.steps, game.legal)
 
     def cells(self, steps: Ints, states: Ints) -> Floats:
         """Play is uniform where the policy has no row, or an illegal one that is never reached."""

@@ -27,7 +27,7 @@ class Setting:
         ends_early: whether an episode may end before the horizon.
         zero_sum: whether the game is taken to have two players whose returns have a constant sum.
         seed: for the learner's own random choices.
-        stationary: whether the rules are declared to be the same at every step.
+        stationary: whether the rules are taken to be the same at every step.
     """
 
     clock: Clock

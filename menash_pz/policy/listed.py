@@ -3,8 +3,6 @@
 In the environment a policy knows states by their keys, and in the game by their indices.
 """
 
-import dataclasses
-
 import numpy as np
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
@@ -21,8 +19,7 @@ def for_environment(policy: Policy) -> Policy:
     if policy.state_keys is None:
         return policy
     _check_states_are_shown(policy)
-    return dataclasses.replace(
-        policy,
+    return policy.replaced(
         states=policy.state_keys[policy.states],
         table=stored_cells(policy)[1],
         game_legal=None,
@@ -84,9 +81,7 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
     rows = np.array([row for row in found if row is not None], np.int64)
     cells = _cells_of_rows(by_key, rows, legal[is_known])
     fitted = Policy.on_game(game, steps[is_known], states[is_known], cells)
-    return dataclasses.replace(
-        fitted,
-        table=cells,
+    return fitted.replaced(
         fixed_seats=policy.fixed_seats,
         rests_on_hidden_state=policy.rests_on_hidden_state,
     )

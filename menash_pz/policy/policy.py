@@ -2,17 +2,14 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from menash_envs.checks import (
-    PROBABILITY_TOLERANCE,
     Bools,
     Floats,
     InputError,
@@ -21,73 +18,38 @@ from menash_envs.checks import (
     one_of,
 )
 from menash_envs.model.cells import cell_counts, offsets_of, pad_masks
-from menash_envs.model.clock import Clock, checked_clock
+from menash_envs.model.clock import Clock
 from menash_envs.model.game import MarkovGame
-from menash_envs.model.limits import check_dense_size, check_size
-from menash_envs.model.state_keys import STATE_SOURCES, state_key
+from menash_envs.model.limits import check_dense_size
 from menash_envs.storage import Arrays, PathLike, read_archive, write_archive
-from menash_pz.policy import own_history
+from menash_pz.policy import own_history, reading
 from menash_pz.policy.distributions import (
     USE_DISTRIBUTION,
     independent_cells,
     marginals_of,
-    to_cells,
     to_dense,
     uniform_cells,
 )
+from menash_pz.policy.row_index import NO_ROW, RowIndex
+from menash_pz.policy.table_field import TableField
+from menash_pz.policy.validity import fault_in
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 RESTS_ON_HIDDEN_STATE = (
     "This policy was trained with check_states=False, so it may rest on hidden state: it reads "
     "every agent's view, and its figures need not be those of any fair player."
 )
-_SEVERAL = (
-    "This state was met with different legal actions, so it has several distributions. Act through "
-    "PolicyAgents, or train with a fuller state_fn."
-)
-_HOW_TO_GIVE = {
-    "state": "env.state()",
-    "state_fn": "what state_fn returns",
-    "observations": "the dict of all agents' observations",
-    "state and observations": "(env.state(), observations)",
-}
-
-
-class _Table:
-    """The field `table`, which is read as (rows, joint actions) but stored over legal cells.
-
-    It may be given in either form. A table with illegal actions in it stays as it was given, since
-    they are a fault only in a state that play can reach.
-    """
-
-    def __get__(self, policy: "Policy | None", owner: type) -> Floats:
-        if policy is None:
-            raise AttributeError("table")  # tells `dataclass` that there is no default
-        held = vars(policy)
-        if "_dense" not in held:
-            held["_dense"] = to_dense(policy._cells, policy.legal, policy.action_counts)
-            held["_dense"].flags.writeable = False  # an edit would not reach the cells
-        dense: Floats = held["_dense"]
-        return dense
-
-    def __set__(self, policy: "Policy", table: Floats) -> None:
-        held = vars(policy)
-        held["_cells"] = held["_stored"] = np.asarray(table, np.float64)
-        if np.shape(table) == (len(policy.legal), math.prod(policy.action_counts)):
-            held["_cells"] = to_cells(held["_stored"], policy.legal, policy.action_counts)
-            if np.count_nonzero(held["_cells"]) == np.count_nonzero(table):
-                held["_stored"] = held["_cells"]
-            else:
-                held["_dense"] = held["_stored"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Policy:
     """A Markov policy for all players. It gives a joint distribution for each (step, state).
 
-    Where it has none, play is uniform over the legal actions. In a game that hides information,
-    `solve` gives a policy of another kind, in which each player acts on all that it has seen.
+    If training shared steps, a state that it met only at other steps plays as at the nearest of
+    those. In any other state that it never met, play is uniform over the legal actions.
+    In a game that hides information, `solve` gives a policy of another kind, in which each player
+    acts on all that it has seen.
     Get one from training, `solve`, `load`, `uniform`, `from_joint` or `from_marginals`.
 
     Attributes:
@@ -107,7 +69,7 @@ class Policy:
     steps: Ints
     states: Ints  # see `state_key`
     legal: Bools  # (rows, m, max A)
-    table: _Table = _Table()  # (rows, joint actions)
+    table: TableField = TableField()  # (rows, joint actions)  # noqa: RUF009
     game_legal: Bools | None = None  # the masks of the whole game, where there is one
     fingerprint: str | None = None  # of that game
     state_source: str = "state"  # how the environment's states are read; see `STATE_SOURCES`
@@ -118,13 +80,14 @@ class Policy:
     state_keys: Ints | None = None  # (S,) for a listed game, the key of each state's index
     rests_on_hidden_state: bool = False
     is_horizon_found: bool = False  # it was found in play, so a longer episode may yet come
+    shares_steps: bool = False  # so a state plays as at the nearest step at which it was met
 
     if TYPE_CHECKING:
         _cells: Floats = dataclasses.field(init=False)
         _stored: Floats = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
-        if (fault := self._fault()) is not None:
+        if (fault := fault_in(self, self._stored)) is not None:
             raise InputError(f"The policy is damaged or malformed: {fault}. Use another copy.")
 
     @property
@@ -234,18 +197,27 @@ class Policy:
         shape = (self.clock.steps, legal.shape[1], math.prod(counts))
         check_dense_size("The dense policy", shape, USE_DISTRIBUTION)
         dense = np.broadcast_to(to_dense(uniform_cells(legal), legal, counts), shape).copy()
-        dense[self.steps, self.states] = self.table
+        rows = self.index.table(self.clock.steps, legal)
+        dense[rows != NO_ROW] = self.table[rows[rows != NO_ROW]]
         dense.flags.writeable = False  # an edit would not reach the rows that evaluators read
         return dense.reshape(*shape[:2], *counts)
 
     @cached_property
-    def marginals(self) -> dict[Any, Floats]:
-        """Each agent's probabilities, of shape (H, S, A). This needs a `MarkovGame`."""
-        legal = self._whole_game_masks()
+    def marginals(self) -> dict[Any, Any]:
+        """Each agent's action probabilities, as `marginals[agent][step, state]`.
+
+        For a `MarkovGame`, each is an array of shape (H, S, A). With no model, each is a mapping,
+        which takes a state as `distribution` does. Its `items()` go through all that training met.
+        """
+        self._check_has_states()
+        legal = self.game_legal
+        if legal is None:
+            return {agent: reading.Marginal(self, agent) for agent in self.agents}
         shape = (self.clock.steps, *legal.shape[1:])
         check_dense_size("The dense policy", shape, USE_DISTRIBUTION)
         dense = np.broadcast_to(legal / legal.sum(axis=-1, keepdims=True), shape).copy()
-        dense[self.steps, self.states] = self._marginals(slice(0, len(self.steps)))
+        rows = self.index.table(self.clock.steps, legal)
+        dense[rows != NO_ROW] = self._marginals(slice(0, len(self.steps)))[rows[rows != NO_ROW]]
         return {
             agent: dense[:, :, player, :count].copy()
             for player, (agent, count) in enumerate(zip(self.agents, self.action_counts))
@@ -269,17 +241,17 @@ class Policy:
         self._check_has_states()
         step = self.clock.checked_step(step)
         if self.state_keys is not None:
-            state = self._index_in_listed_game(step, state)
-        rows = self._rows_at.get((step, state_key(state)), [])
+            state = reading.index_in_listed_game(self, step, state)
+        rows = reading.rows_for(self, step, state)
         if len(rows) > 1:
-            raise InputError(_SEVERAL)
+            raise InputError(reading.SEVERAL)
         player = self.agents.index(agent)
         self.check_plays([player])
         strategy: Floats
         if rows:
             strategy = self._marginals(slice(rows[0], rows[0] + 1))[0, player]
         else:
-            strategy = self._unseen(step, state, player)
+            strategy = reading.unmet_strategy(self, step, state, player)
         return strategy[: self.action_counts[player]]
 
     def check_plays(self, players: Iterable[int]) -> None:
@@ -300,10 +272,22 @@ class Policy:
 
         :meta private:
         """
-        if self.clock.is_endless:
-            step = 0
-        rows = self._rows_at.get((step, key), [])
-        return next((row for row in rows if np.array_equal(self.legal[row], legal)), None)
+        return self.index.row_with(0 if self.clock.is_endless else step, key, legal)
+
+    @cached_property
+    def index(self) -> RowIndex:
+        """Finds the policy's rows.
+
+        :meta private:
+        """
+        return RowIndex(self.steps, self.states, self.legal, self.shares_steps)
+
+    def replaced(self, **fields: Any) -> Self:
+        """A copy with these fields changed.
+
+        :meta private:
+        """
+        return dataclasses.replace(self, **{"table": self._stored, **fields})
 
     def save(self, path: PathLike) -> None:
         """Write the policy to a file.
@@ -348,7 +332,7 @@ class Policy:
         # Earlier versions lack these.
         optional = (
             *("discount", "fixed_seats", "labels", "estimates", "state_keys"),
-            *("rests_on_hidden_state", "is_horizon_found"),
+            *("rests_on_hidden_state", "is_horizon_found", "shares_steps"),
         )
         names = (field.name for field in dataclasses.fields(cls))
         return cls(
@@ -361,54 +345,6 @@ class Policy:
         caveat = "; it may rest on hidden state" if self.rests_on_hidden_state else ""
         return f"<Policy: {self.clock}, {actions}, {len(self.steps):,} {rows}{caveat}>"
 
-    def _fault(self) -> str | None:
-        steps = self.steps
-        states = self.states
-        legal = self.legal
-        whole = self.game_legal
-        clock = checked_clock(self.clock.given_horizon, self.discount)
-        counts = self.action_counts
-        check_size(clock.steps, mask_bytes=len(counts) * max(counts))
-        exists = np.arange(max(counts)) < np.array(counts)[:, None]
-        if not (
-            steps.shape == states.shape == legal.shape[:-2]
-            and steps.ndim == 1
-            and steps.dtype.kind == states.dtype.kind == "i"
-            and len(self.agents) == len(counts)
-            and (self.labels is None or len(self.labels) == len(legal))
-            and (self.estimates is None or self.estimates.shape == legal.shape[:2])
-            and (whole is None or (whole.ndim == 4 and len(whole) in (1, clock.steps)))
-            and self.state_source in (*STATE_SOURCES, *own_history.SOURCES)
-            and (
-                self.state_keys is None
-                or (whole is not None and self.state_keys.shape == whole.shape[1:2])
-            )
-        ):
-            return "its parts differ in size or kind"
-        all_masks = [legal] if whole is None else [legal, whole]
-        for masks in all_masks:
-            is_shaped = masks.dtype == np.bool_ and masks.shape[-2:] == exists.shape
-            if not is_shaped or (masks & ~exists).any() or not masks.any(axis=-1).all():
-                return "its masks do not fit its actions"
-        is_state = True if whole is None else (states >= 0) & (states < whole.shape[1])
-        if not ((steps >= 0) & (steps < clock.steps) & is_state).all():
-            return "it has rows for steps or states that do not exist"
-        stored = self._stored
-        first = self._first_cell
-        if stored.shape not in ((first[-1],), (len(legal), math.prod(counts))):
-            return "its table does not fit its masks"
-        totals = np.add.reduceat(stored, first[:-1]) if stored.ndim == 1 else stored.sum(axis=1)
-        if not ((stored >= 0).all() and (np.abs(totals - 1) <= PROBABILITY_TOLERANCE).all()):
-            return "its table does not hold probabilities that sum to 1"
-        return None
-
-    @cached_property
-    def _rows_at(self) -> dict[tuple[int, int], list[int]]:
-        rows: dict[tuple[int, int], list[int]] = {}
-        for row, place in enumerate(zip(self.steps.tolist(), self.states.tolist())):
-            rows.setdefault(place, []).append(row)
-        return rows
-
     @cached_property
     def _first_cell(self) -> Ints:
         return offsets_of(cell_counts(self.legal))
@@ -420,20 +356,6 @@ class Policy:
         table = self._stored[rows]
         every = [np.ones((len(table), count), np.bool_) for count in self.action_counts]
         return marginals_of(table.ravel(), pad_masks(every))
-
-    def _index_in_listed_game(self, step: int, state: Any) -> int:
-        assert self.state_keys is not None
-        key = state_key(state)
-        if key >= 0 and (self.state_keys < 0).all():
-            return key
-        found = np.flatnonzero(self.state_keys == key).tolist()
-        met = [index for index in found if (step, index) in self._rows_at]
-        if len(met) > 1:
-            raise InputError(_SEVERAL)
-        if not found:
-            advice = f"Give {_HOW_TO_GIVE[self.state_source]}."
-            raise InputError(f"The game has no state {state!r}. {advice}")
-        return int((met or found)[0])
 
     def _check_has_states(self) -> None:
         if self.remembers:
@@ -450,27 +372,6 @@ class Policy:
                 + USE_DISTRIBUTION
             )
         return self.game_legal
-
-    def _note_unmet(self, state: Any) -> None:
-        advice = f"Give {_HOW_TO_GIVE[self.state_source]}."
-        names_an_agent = isinstance(state, Mapping) and not state.keys().isdisjoint(self.agents)
-        if self.state_source == "observations" and not names_an_agent:
-            raise InputError(f"{state!r} is no state of this policy. {advice}")
-        warnings.warn(
-            f"Training never met this state at this step, so play there is uniform. {advice}",
-            stacklevel=4,
-        )
-
-    def _unseen(self, step: int, state: Any, player: int) -> Floats:
-        if self.game_legal is None:
-            self._note_unmet(state)
-            return np.full(self.action_counts[player], 1 / self.action_counts[player])
-        layers, states = self.game_legal.shape[:2]
-        if not isinstance(np.asarray(state)[()], Integral) or not 0 <= state < states:
-            raise InputError(f"state must be an index below {states}, as from env.state().")
-        legal = self.game_legal[min(step, layers - 1), state, player]
-        strategy: Floats = legal / legal.sum()
-        return strategy
 
 
 def game_details(game: MarkovGame) -> dict[str, Any]:

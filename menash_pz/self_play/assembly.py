@@ -1,48 +1,43 @@
 """Puts a run together: the learner, what it is told, and where its episodes come from."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from menash_envs.checks import InputError, one_of
+from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.model.clock import Clock
+from menash_envs.foreign.observability import WHAT_WORKS, HiddenInformationError
 from menash_envs.model.game import MarkovGame
-from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.seats import Seats
-from menash_pz.agents.door import refuse_best_response, seat_list, with_names_resolved
-from menash_pz.compiled.sampling import derive_seeds
+from menash_pz.compiled.sampling import Seeds, derive_seeds
 from menash_pz.equilibrium.solver import LargestStage
-from menash_pz.evaluation.induced_game import InducedGame
-from menash_pz.evaluation.lineup import Lineup
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.protocol import Learner, Setting
 from menash_pz.learners.registry import driver_for, learner_name, make_learner
-from menash_pz.self_play.checks.audit import Audit
 from menash_pz.self_play.declarations import declare, is_taken_as_zero_sum
+from menash_pz.self_play.recorder import Recorder
+from menash_pz.self_play.seating import Seating
+from menash_pz.self_play.sources.choice import Source
 from menash_pz.self_play.sources.env_loop import EnvLoop
 from menash_pz.self_play.sources.sampler import Sampler
 from menash_pz.self_play.sources.simulator import Simulator, repeats_states
+from menash_pz.self_play.terms import Evidence, Terms
+from menash_pz.self_play.unmodelled.audit import Audit
+from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
+from menash_pz.self_play.unmodelled.step_test import StepTest
 
-Source = Simulator | EnvLoop
 
-
-class RunOptions(NamedTuple):
-    """See `SelfPlay`."""
-
-    seed: int
-    horizon: int | None
-    reward_range: ArrayLike | None
-    return_range: ArrayLike | None
-    max_states: int
-    memory_limit: int
-    discount: float
-    check_states: bool
+class Run(NamedTuple):
+    seating: Seating
+    terms: Terms
+    evidence: Evidence
+    learner: Learner
+    driver: Driver
+    source: Source
+    recorder: Recorder
 
 
 def default_learner(zero_sum: bool) -> str:
@@ -71,77 +66,94 @@ def choose_learner(
     return learner
 
 
-def seat_opponents(
-    adapter: Adapter, opponents: Any, horizon: int | None = None, discount: float | None = None
-) -> tuple[Adapter, InducedGame | None, dict[int, Any]]:
-    """With a model, the opponents become part of the game. Without, they play in the loop."""
-    if opponents is None:
-        return adapter, None, {}
-    if not isinstance(opponents, Mapping):
-        raise InputError(
-            f"opponents must be a dict, such as {{{adapter.agents[-1]!r}: 'uniform'}}."
-        )
-    for name in opponents.keys() - set(adapter.agents):
-        one_of("seat", repr(name), map(repr, adapter.agents))
-    if len(opponents) == len(adapter.agents):
-        raise InputError("opponents fill every seat; leave one for the learner.")
-    seats = seat_list(adapter.agents, dict.fromkeys(adapter.agents, "uniform") | dict(opponents))
-    refuse_best_response(seats, "the learner changes; use 'equilibrium'")
-    seats = with_names_resolved(adapter, seats, horizon, discount)
-    fixed = {p: seats[p] for p, name in enumerate(adapter.agents) if name in opponents}
-    if adapter.model is None or not fixed:
-        adapter.fixed_seats = tuple(fixed)
-        return adapter, None, fixed
-    policy = Lineup(adapter.env, seats).as_policy()
-    induced = InducedGame(adapter.model, policy, list(fixed))
-    return Adapter(MarkovGameEnv(induced.game, max_cycles=adapter.env.max_cycles)), induced, {}
-
-
 def assemble(
-    adapter: Adapter,
-    clock: Clock,
-    learner: Learner,
-    opponents: dict[int, Any],
-    options: RunOptions,
-    compiled: bool | None,
-    findings: dict[str, Any],
-) -> tuple[Driver, Source, Audit | None]:
-    model = adapter.model
-    seeds = derive_seeds(options.seed)
-    zero_sum = learner.zero_sum_only or bool(model and model.is_zero_sum)
-    setting = declare(
-        adapter, clock, options.reward_range, options.return_range, zero_sum, seeds.learner
-    )
-    if (
-        model
-        and model.horizon
-        and not repeats_states(model)
-        and isinstance(learner, TabularLearner)
-    ):
-        setting = dataclasses.replace(setting, stationary=False)  # sharing would only cost memory
-    driver = _started(learner, setting, options.memory_limit)
-    if model and learner.shares_steps and not model.is_stationary:
-        raise InputError("This game's rules depend on the step; drop share_steps.")
-    if model and isinstance(driver, TabularLearner):
-        layout = _reachable_layout(model, learner.shares_steps)
-        driver.expect(layout.entries(), LargestStage.of(layout.node_legal))
-        if driver.needs_simulator:
-            return driver, Sampler(adapter, driver, seeds, compiled is not False), None
-        if compiled is not False:
-            return driver, Simulator(model, driver, seeds), None
-    if compiled:
+    seating: Seating, terms: Terms, evidence: Evidence, learner: Learner, compiled: bool | None
+) -> Run:
+    """It starts the learner, which then knows nothing."""
+    adapter = seating.adapter
+    terms = _checked(seating, terms, learner)
+    seeds = derive_seeds(terms.seed)
+    driver = _started(learner, _setting(adapter, terms, learner, seeds), terms.memory_limit)
+    audit = None
+    source = _source_from_model(adapter, terms, learner, driver, compiled)
+    if compiled and not (source and source.is_compiled):
         raise InputError(
             "compiled=True needs a built-in learner and an unwrapped MarkovGameEnv, with no "
             "state_fn. Leave it out to use the PettingZoo loop."
         )
-    if model:
-        return driver, EnvLoop(adapter, clock, driver, seeds), None
+    if source is None:
+        audit = _audit(adapter, terms, evidence, learner, driver.setting)
+        source = _audited_loop(seating, terms, driver, audit)
+    recorder = Recorder(seating, terms, learner, driver, source, audit)
+    return Run(seating, terms, evidence, learner, driver, source, recorder)
+
+
+def _checked(seating: Seating, terms: Terms, learner: Learner) -> Terms:
+    is_hidden = seating.hides_information and getattr(learner, "reads_states", True)
+    if is_hidden and terms.check_states:
+        raise HiddenInformationError(f"This game hides information. {WHAT_WORKS}")
+    if terms.clock.is_unbounded:
+        raise InputError(
+            "Learners need a horizon or a discount, and this game is played until it ends. "
+            "Train it with a discount such as 0.99 (--discount). That policy can then be "
+            "judged in this game."
+        )
+    if not terms.check_states and (is_hidden or seating.adapter.model is None):
+        return dataclasses.replace(terms, rests_on_hidden_state=True)
+    return terms
+
+
+def _setting(adapter: Adapter, terms: Terms, learner: Learner, seeds: Seeds) -> Setting:
+    model = adapter.model
+    zero_sum = learner.zero_sum_only or bool(model and model.is_zero_sum)
+    setting = declare(adapter, terms, zero_sum, seeds.learner)
+    has_nothing_to_share = model and model.horizon and not repeats_states(model)
+    if has_nothing_to_share and isinstance(learner, TabularLearner):
+        return dataclasses.replace(setting, stationary=False)  # sharing would only cost memory
+    return setting
+
+
+def _source_from_model(
+    adapter: Adapter, terms: Terms, learner: Learner, driver: Driver, compiled: bool | None
+) -> Source | None:
+    model = adapter.model
+    seeds = derive_seeds(terms.seed)
+    if model is None:
+        return None
+    if learner.shares_steps and not model.is_stationary:
+        raise InputError("This game's rules depend on the step; drop share_steps.")
+    if isinstance(driver, TabularLearner):
+        layout = _reachable_layout(model, learner.shares_steps)
+        driver.expect(layout.entries(), LargestStage.of(layout.node_legal))
+        if driver.needs_simulator:
+            return Sampler(adapter, driver, seeds, compiled is not False)
+        if compiled is not False:
+            return Simulator(model, driver, seeds)
+    return EnvLoop(adapter, terms.clock, driver, seeds)
+
+
+def _audit(
+    adapter: Adapter, terms: Terms, evidence: Evidence, learner: Learner, setting: Setting
+) -> Audit:
     zero_sum_name = learner_name(learner) if learner.zero_sum_only else None
-    audit = Audit(adapter, setting, zero_sum_name, findings)
-    if options.check_states:
-        audit.check_states(learner.shares_steps or clock.is_endless, learner.certified)
-    seats = Seats(adapter, opponents, options.seed) if opponents else None
-    return driver, EnvLoop(adapter, clock, driver, seeds, options.max_states, audit, seats), audit
+    audit = Audit(adapter, setting, zero_sum_name, terms.found, evidence)
+    if terms.check_states:
+        is_told_to_share = learner.shares_steps and "share_steps" not in terms.found
+        audit.check_states(is_told_to_share or terms.clock.is_endless, learner.certified)
+    return audit
+
+
+def _audited_loop(seating: Seating, terms: Terms, driver: Driver, audit: Audit) -> EnvLoop:
+    adapter = seating.adapter
+    seeds = derive_seeds(terms.seed)
+    seats = Seats(adapter, seating.opponents, terms.seed) if seating.opponents else None
+    loop = EnvLoop(adapter, terms.clock, driver, seeds, terms.max_states, audit, seats)
+    # A learner that weighs its samples by its own play cannot learn from a log.
+    if terms.found and isinstance(driver, TabularLearner) and not driver.plays_independently:
+        loop.log = EpisodeLog(len(adapter.agents))
+    if "share_steps" in terms.found:
+        loop.step_test = StepTest(len(adapter.agents))
+    return loop
 
 
 def _started(learner: Learner, setting: Setting, memory_limit: int) -> Driver:

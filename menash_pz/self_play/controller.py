@@ -1,6 +1,5 @@
 """The self-play controller: one learner acts for all agents of an environment."""
 
-import dataclasses
 import threading
 import time
 import warnings
@@ -11,37 +10,22 @@ from numpy.typing import ArrayLike
 
 from menash_envs.checks import InputError, flag, number, whole_number
 from menash_envs.foreign.adapter import StateFn
-from menash_envs.foreign.observability import WHAT_WORKS, HiddenInformationError
 from menash_envs.foreign.rounds import checked_adapter
-from menash_envs.model.clock import Clock
-from menash_envs.storage import PathLike, check_archive_name, reading
+from menash_envs.storage import PathLike, check_archive_name
 from menash_pz.compiled.sampling import resolve_seed
-from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.protocol import Learner
-from menash_pz.learners.registry import learner_name
-from menash_pz.self_play.assembly import (
-    RunOptions,
-    assemble,
-    choose_learner,
-    default_learner,
-    seat_opponents,
-)
-from menash_pz.self_play.checkpoints import format as checkpoints
-from menash_pz.self_play.checks.audit import Surprise
-from menash_pz.self_play.checks.growth import EARLY_STEPS, check_growth
+from menash_pz.self_play.assembly import Run, assemble
+from menash_pz.self_play.checkpoints.format import read_checkpoint, write_checkpoint
+from menash_pz.self_play.checkpoints.runs import checkpoint_of, resumed_run
 from menash_pz.self_play.curve import Result
-from menash_pz.self_play.declarations import usual_reward_range
-from menash_pz.self_play.episode_log import EpisodeLog
-from menash_pz.self_play.found_values import (
-    find_values,
-    general_sum_learner,
-    longer_horizon,
-    wider_range,
-)
+from menash_pz.self_play.first_terms import first_terms
 from menash_pz.self_play.interruption import deferred_signals
 from menash_pz.self_play.progress import progress_bar
-from menash_pz.self_play.recorder import Recorder
-from menash_pz.self_play.sources.env_loop import EnvLoop
+from menash_pz.self_play.restart import start_again
+from menash_pz.self_play.seating import seat_opponents
+from menash_pz.self_play.terms import Evidence, Terms
+from menash_pz.self_play.unmodelled.growth import EARLY_STEPS, check_growth
+from menash_pz.self_play.unmodelled.surprise import Surprise
 from menash_pz.self_play.watch import Callback, Watch
 
 MAX_MET_STATES = 1_000_000
@@ -52,8 +36,9 @@ STRETCH_SECONDS = 0.05  # how long play runs between looks at the bar, the clock
 class SelfPlay:
     """Trains one learner for all the agents of a PettingZoo environment.
 
-    With no model, what is not given of the horizon, the reward range and the learner is found from
-    trial episodes, and widened if later play breaks it. The `certified` preset finds nothing.
+    With no model, trial episodes find whatever is not given of the horizon, the reward range, the
+    learner and `share_steps`. A value is revised if later play breaks it. The `certified` preset
+    finds nothing.
 
     Args:
         env: a ParallelEnv or AECEnv with discrete actions, or a `MarkovGame`.
@@ -100,84 +85,49 @@ class SelfPlay:
         check_states: bool = True,
         **learner_options: Any,
     ) -> None:
-        adapter = checked_adapter(env, state_fn)
-        is_hidden = adapter.game is not None and adapter.game.hides_information
-        adapter, self._induced, self._opponents = seat_opponents(
-            adapter, opponents, horizon, discount
+        seating = seat_opponents(checked_adapter(env, state_fn), opponents, horizon, discount)
+        given = Terms(
+            seed=resolve_seed(seed),
+            clock=seating.adapter.open_clock(horizon, discount),
+            reward_range=reward_range,
+            return_range=return_range,
+            max_states=whole_number("max_states", max_states),
+            memory_limit=whole_number("memory_limit", memory_limit),
+            check_states=flag("check_states", check_states),
         )
-        self._adapter = adapter
-        self.learner = choose_learner(adapter, learner, learner_options)
-        is_hidden &= getattr(self.learner, "reads_states", True)
-        if is_hidden and check_states:
-            raise HiddenInformationError(f"This game hides information. {WHAT_WORKS}")
-        self._is_unchecked = not check_states and (is_hidden or adapter.model is None)
-        self.seed = resolve_seed(seed)
-        self._findings: dict[str, Any] = {"found": []}
-        if adapter.model is not None or self.learner.certified:  # a proof rests on no finding
-            clock = adapter.clock(horizon, discount)
-        else:
-            clock, reward_range, zero_sum, found = find_values(
-                adapter, horizon, discount, reward_range, learner is not None, self._opponents
-            )
-            if learner is None:
-                self.learner = choose_learner(adapter, default_learner(zero_sum), learner_options)
-                self._findings["learner_options"] = self.learner.options()
-            if isinstance(self.learner, TabularLearner):  # no other can start again
-                self._findings["found"] = found
-        if clock.is_unbounded:
-            raise InputError(
-                "Learners need a horizon or a discount, and this game is played until it ends. "
-                "Train it with a discount such as 0.99 (--discount). That policy can then be "
-                "judged in this game."
-            )
-        self._findings["may_cut"] = clock.may_cut
-        self._options = RunOptions(
-            self.seed,
-            clock.horizon,
-            reward_range,
-            return_range,
-            whole_number("max_states", max_states),
-            whole_number("memory_limit", memory_limit),
-            clock.discount,
-            flag("check_states", check_states),
-        )
-        self._assemble(clock, compiled)
-        self._begin_log()
+        terms, chosen = first_terms(seating, given, horizon, discount, learner, learner_options)
+        self._begin(assemble(seating, terms, Evidence(), chosen, compiled))
+
+    def _begin(self, run: Run) -> None:
+        self._run = run
         self._stretch = 1
         self._has_checked_growth = False
+        self._has_said_too_little = False
 
-    def _assemble(self, clock: Clock, compiled: bool | None) -> None:
-        adapter = self._adapter
-        self._driver, self._source, audit = assemble(
-            adapter, clock, self.learner, self._opponents, self._options, compiled, self._findings
-        )
-        self._recorder = Recorder(
-            adapter, self.learner, self._driver, self._source, audit, self._induced
-        )
-        self._recorder.rests_on_hidden_state = self._is_unchecked
+    @property
+    def learner(self) -> Learner:
+        """The learner. The default one is replaced if a game turns out to be general-sum."""
+        return self._run.learner
 
-    def _begin_log(self) -> None:
-        """A learner that weighs its samples by its own play cannot learn from a log."""
-        learner = self.learner
-        if isinstance(self._source, EnvLoop):
-            can_replay = isinstance(learner, TabularLearner) and not learner.plays_independently
-            is_useful = can_replay and self._findings["found"]
-            self._source.log = EpisodeLog(len(self._adapter.agents)) if is_useful else None
+    @property
+    def seed(self) -> int:
+        """The seed that was given, or else drawn."""
+        return self._run.terms.seed
 
     @property
     def episodes(self) -> int:
         """The episodes played so far."""
-        return int(self._source.progress[0])
+        return int(self._run.source.progress[0])
 
     @property
     def compiled(self) -> bool:
         """Whether episodes come from the compiled simulator."""
-        return self._source.is_compiled
+        return self._run.source.is_compiled
 
     @property
     def equilibrium(self) -> str:
         """The kind of the recorded gap. It is "nash" if zero-sum, else the learner's aim."""
-        return self._recorder.equilibrium
+        return self._run.recorder.equilibrium
 
     def train(
         self,
@@ -216,38 +166,38 @@ class SelfPlay:
         self.check_target(target_gap)
         if checkpoint is not None:
             check_archive_name(checkpoint, "checkpoint")
-        self._recorder.keep_policies_in(keep_policies, record)
-        by_bound = self.learner.certified or self._adapter.model is None
-        watch = Watch(self._recorder, record, callbacks, target_gap, by_bound)
-        with self._driver.explaining_errors():
-            self._source.compile()
-        if record and not self._recorder.curve:
-            self._recorder.record()
+        self._run.recorder.keep_policies_in(keep_policies, record)
+        by_bound = self.learner.certified or self._run.seating.adapter.model is None
+        watch = Watch(record, callbacks, target_gap, by_bound)
+        with self._run.driver.explaining_errors():
+            self._run.source.compile()
+        if record and not self._run.recorder.curve:
+            self._run.recorder.record()
 
         stop = threading.Event()
         saved_at = time.monotonic()
         with deferred_signals(stop), progress_bar(progress, self.episodes, last) as report:
             try:
                 while (first := self.episodes) < last and not stop.is_set():
-                    self._recorder.check_assumptions(is_final=False)
-                    self._play(watch.next_pause(first, last), stop)
+                    self._run.recorder.check_assumptions(is_final=False)
+                    self._play(watch.next_pause(self._run.recorder, first, last), stop)
                     self._check_growth(last)
-                    watch.recorder = self._recorder  # a new one, if the learner started again
-                    if self.episodes > first and watch.is_done(self.episodes):
+                    if self.episodes > first and watch.is_done(self._run.recorder, self.episodes):
                         stop.set()
-                    curve = self._recorder.curve
+                    curve = self._run.recorder.curve
                     report(self.episodes, curve[-1] if curve else None)
                     if checkpoint is not None and time.monotonic() - saved_at >= checkpoint_every:
                         if on_checkpoint is not None:
                             on_checkpoint(self.result(record=False))
                         self.save(checkpoint)
                         saved_at = time.monotonic()
-                self._recorder.check_assumptions(is_final=True)
+                self._run.recorder.check_assumptions(is_final=True)
             except BaseException as error:
                 self._save_after(error, checkpoint)
                 raise
             if checkpoint is not None:
                 self.save(checkpoint)
+        self._warn_if_too_little_was_seen()
         return self.result(record)
 
     def result(self, record: bool = True) -> Result:
@@ -259,21 +209,21 @@ class SelfPlay:
         Returns:
             What `train` would return.
         """
-        return self._recorder.result(record)
+        return self._run.recorder.result(record)
 
     def record_gap(self, equilibrium: str) -> None:
         """Before training: record this kind of gap, whatever the learner aims at.
 
         :meta private:
         """
-        self._recorder.equilibrium = equilibrium
+        self._run.recorder.equilibrium = equilibrium
 
     def exact_gap(self, equilibrium: str) -> float | None:
         """Any kind of gap of the present policy, for the seats that learn; None with no model.
 
         :meta private:
         """
-        judged = self._recorder.judge(equilibrium)
+        judged = self._run.recorder.judge(equilibrium)
         return None if judged is None else judged.gap
 
     @property
@@ -282,7 +232,7 @@ class SelfPlay:
 
         :meta private:
         """
-        return self._driver.setting.zero_sum
+        return self._run.driver.setting.zero_sum
 
     @property
     def may_see_too_much(self) -> bool:
@@ -290,7 +240,7 @@ class SelfPlay:
 
         :meta private:
         """
-        return self._is_unchecked or bool(self._findings.get("is_unseen"))
+        return self._run.terms.rests_on_hidden_state or self._run.evidence.is_unseen
 
     def check_target(self, target_gap: float | None) -> None:
         """Refuse a target that this run could not recognise.
@@ -299,7 +249,7 @@ class SelfPlay:
         """
         if target_gap is not None:
             number("target_gap", target_gap, 0)
-            if self._adapter.model is None and self.learner.bounds() is None:
+            if self._run.seating.adapter.model is None and self.learner.bounds() is None:
                 raise InputError("target_gap needs a game with a model, or a learner with bounds.")
 
     def save(self, path: PathLike) -> None:
@@ -308,22 +258,7 @@ class SelfPlay:
         Args:
             path: a name that ends in `.npz`.
         """
-        checkpoint = checkpoints.Checkpoint(
-            environment=checkpoints.describe_environment(self._adapter),
-            learner=learner_name(self.learner),
-            learner_options=self.learner.options(),
-            run_options=self._options._asdict(),
-            state_source=self._adapter.state_source,
-            progress=self._source.progress.tolist(),
-            seconds=self._recorder.seconds,
-            curve=self._recorder.curve,
-            layout=self._driver.layout(),
-            learned_arrays=self._driver.learned_arrays(),
-            findings=self._findings,
-            labels=self._source.labels,
-            log={} if (log := getattr(self._source, "log", None)) is None else log.arrays(),
-        )
-        checkpoints.write_checkpoint(path, checkpoint)
+        write_checkpoint(path, checkpoint_of(self._run))
 
     @classmethod
     def load(
@@ -358,93 +293,52 @@ class SelfPlay:
         Returns:
             The run, ready for more training.
         """
-        saved = checkpoints.read_checkpoint(path)
+        saved = read_checkpoint(path)
         played_for = saved.run_options.get("horizon"), saved.run_options.get("discount")
-        adapter, *_ = seat_opponents(checked_adapter(env, state_fn), opponents, *played_for)
-        with reading(path, "checkpoint"):
-            checkpoints.check_environment(path, saved, adapter)
-            learner = checkpoints.learner_for(path, saved, learner)
-            given = {
-                "max_states": max_states,
-                "memory_limit": memory_limit,
-                "check_states": check_states,
-            }
-            options = {
-                name: value
-                for name, value in saved.run_options.items()
-                if name in RunOptions._fields
-            }
-            options |= {name: value for name, value in given.items() if value is not None}
-            if options["reward_range"] is None and adapter.model is None:
-                options["reward_range"] = usual_reward_range(adapter)  # so that nothing is tried
-        run = cls(
-            env, learner, state_fn=state_fn, compiled=compiled, opponents=opponents, **options
-        )
-        run._findings |= saved.findings
-        run._begin_log()
-        if not saved.run_options.get("check_states", True) and adapter.model is None:
-            run._is_unchecked = run._recorder.rests_on_hidden_state = True
-        if check_states is False and not run.learner.certified:
-            run._findings.pop("fault", None)
-        run._adapter.state_source = saved.state_source
-        checkpoints.resume(path, saved, run._driver, run._source)
-        run._recorder.curve = saved.curve
-        run._recorder.seconds = saved.seconds
-        return run
+        seating = seat_opponents(checked_adapter(env, state_fn), opponents, *played_for)
+        changes: dict[str, Any] = _limits(max_states=max_states, memory_limit=memory_limit)
+        if check_states is not None:
+            changes["check_states"] = flag("check_states", check_states)
+        resumed = cls.__new__(cls)
+        resumed._begin(resumed_run(path, saved, seating, learner, changes, compiled))
+        return resumed
 
     def _play(self, until: int, stop: threading.Event) -> None:
         """Play towards `until`, for a stretch short enough to keep the run responsive."""
         first = self.episodes
         began = time.perf_counter()
         try:
-            with self._driver.explaining_errors():
-                self._source.run(min(until, first + self._stretch), stop)
+            with self._run.driver.explaining_errors():
+                self._run.source.run(min(until, first + self._stretch), stop)
         except Surprise as surprise:
-            self._start_again(surprise)
+            self._run, notice = start_again(self._run, surprise)
+            warnings.warn(notice, stacklevel=3)
         elapsed = time.perf_counter() - began
-        self._recorder.seconds += elapsed
+        self._run.recorder.seconds += elapsed
         affordable = int((self.episodes - first) * STRETCH_SECONDS / max(elapsed, 1e-6))
         self._stretch = max(1, min(affordable, 2 * self._stretch))
 
-    def _start_again(self, surprise: Surprise) -> None:
-        """Widen the value that play has broken, and give a new learner the logged episodes."""
-        source = self._source
-        recorder = self._recorder
-        assert isinstance(source, EnvLoop)
-        setting = self._driver.setting
-        layout = self._driver.layout()
-        clock = setting.clock
-        if surprise.value == "horizon":
-            horizon, change = longer_horizon(self._adapter, clock.steps)
-            clock = dataclasses.replace(clock, horizon=horizon)
-            self._options = self._options._replace(horizon=horizon)
-        elif surprise.value == "reward_range":
-            reward_range, change = wider_range(setting.reward_range, surprise.rewards)
-            self._options = self._options._replace(reward_range=reward_range)
-        else:
-            self.learner = general_sum_learner(self._findings["learner_options"], surprise)
-            self._findings["found"].remove("zero_sum")
-            change = f"the learner is now {learner_name(self.learner)}"
-        self._assemble(clock, compiled=False)
-        assert isinstance(self._source, EnvLoop)
-        with self._driver.explaining_errors():
-            self._source.take_over(source, layout)
-        self._recorder.take_over(recorder)
-        kept = 0 if source.log is None else len(source.log)
-        warnings.warn(
-            f"{surprise}, so {change}. The learner keeps what it learned from {kept:,} of the "
-            f"{self.episodes:,} episodes so far.",
-            stacklevel=4,
-        )
+    @property
+    def _is_under_way(self) -> bool:
+        """Whether a run with no model has played enough to show how large its game is."""
+        has_model = self._run.seating.adapter.model is not None
+        return not has_model and self._run.source.progress[1] >= EARLY_STEPS
 
     def _check_growth(self, last: int) -> None:
-        """Once, early in a run with no model: refuse a game that is far too large."""
-        steps = int(self._source.progress[1])
-        if self._adapter.model is not None or self._has_checked_growth or steps < EARLY_STEPS:
-            return
-        self._has_checked_growth = True
-        limits = self._options.max_states, self._options.memory_limit
-        check_growth(self._adapter, self._driver, self.learner, last / self.episodes, *limits)
+        """Once: refuse a game that is far too large."""
+        if self._is_under_way and not self._has_checked_growth:
+            self._has_checked_growth = True
+            run = self._run
+            limits = run.terms.max_states, run.terms.memory_limit
+            times_as_long = last / self.episodes
+            check_growth(run.seating.adapter, run.driver, run.learner, times_as_long, *limits)
+
+    def _warn_if_too_little_was_seen(self) -> None:
+        if self._is_under_way and not self._has_said_too_little:
+            notice = self._run.recorder.too_little_notice()
+            if notice is not None:
+                self._has_said_too_little = True
+                warnings.warn(notice, stacklevel=3)
 
     def _save_after(self, error: BaseException, path: PathLike | None) -> None:
         """A failure to save must not hide the error that ended training."""
@@ -453,3 +347,8 @@ class SelfPlay:
                 self.save(path)
             except Exception as failure:
                 error.add_note(f"No checkpoint could be saved: {failure}")
+
+
+def _limits(**limits: int | None) -> dict[str, Any]:
+    """Those that are given, checked."""
+    return {name: whole_number(name, limit) for name, limit in limits.items() if limit is not None}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +27,9 @@ class CurvePoint:
         played_gap: what `regret` sums: the exact gap of the policy in play, else `gap_bound`.
         memory: the bytes that the learner holds.
         values: each player's exact return under the policy, where there is a `gap`.
+        played_returns: each player's mean return in the episodes since the last point. Those
+            episodes explore, so the policy itself may do better.
+        new_share: the share of their steps whose joint action had never been tried in its state.
     """
 
     episodes: int
@@ -40,28 +43,43 @@ class CurvePoint:
     played_gap: float | None
     memory: int | None
     values: tuple[float, ...] | None = None
+    played_returns: tuple[float, ...] | None = None
+    new_share: float | None = None
 
 
-SINGLE_FIGURES = tuple(f.name for f in dataclasses.fields(CurvePoint) if f.name != "values")
+# Tables of points begin with these columns. `more_columns` follow, so that no column ever moves.
+FIRST_COLUMNS = tuple(
+    field.name for field in dataclasses.fields(CurvePoint) if field.default is dataclasses.MISSING
+)
 
 
 def stored_point(fields: dict[str, Any]) -> CurvePoint:
-    """From its JSON. Earlier formats have no values."""
-    values = fields.get("values")
-    fields = fields | {"values": None if values is None else tuple(values)}
+    """From its JSON. Earlier formats lack the fields that have defaults."""
+    tuples = {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+    fields = fields | tuples
     return CurvePoint(**fields)
 
 
-def value_columns(points: Iterable[CurvePoint]) -> tuple[str, ...]:
-    """For a table of these points: one for each player of the largest game."""
-    players = max((len(point.values or ()) for point in points), default=0)
-    return tuple(f"value_{player}" for player in range(players))
+def more_columns(points: Sequence[CurvePoint]) -> tuple[str, ...]:
+    """For a table of these points, with returns for each player of the largest game."""
+    judged = max((len(point.values or ()) for point in points), default=0)
+    playing = max((len(point.played_returns or ()) for point in points), default=0)
+    return (
+        *(f"value_{player}" for player in range(judged)),
+        "new_share",
+        *(f"played_return_{player}" for player in range(playing)),
+    )
 
 
 def as_row(point: CurvePoint, columns: tuple[str, ...]) -> dict[str, Any]:
-    """`columns` are the table's `value_columns`."""
-    figures = {name: getattr(point, name) for name in SINGLE_FIGURES}
-    return figures | dict(itertools.zip_longest(columns, point.values or ()))
+    """`columns` are the table's `more_columns`."""
+    row = {name: getattr(point, name) for name in FIRST_COLUMNS} | dict.fromkeys(columns)
+    row["new_share"] = point.new_share
+    for player, value in enumerate(point.values or ()):
+        row[f"value_{player}"] = value
+    for player, value in enumerate(point.played_returns or ()):
+        row[f"played_return_{player}"] = value
+    return row
 
 
 @dataclass(frozen=True)
@@ -89,7 +107,7 @@ class Result:
     assumptions: tuple[str, ...] = ()
 
     def plot(self, path: PathLike, title: str = "") -> None:
-        """Draw the curve: the gap, the first player's value, and a general-sum game's welfare.
+        """Draw what the curve holds of the gap, the returns and the share of new moves.
 
         Args:
             path: a name that ends in `.png`, `.pdf` or `.svg`.

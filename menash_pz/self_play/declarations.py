@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from menash_envs.checks import Floats, player_ranges
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.model.clock import Clock
 from menash_envs.model.game import covering
 from menash_pz.learners.protocol import Setting
+from menash_pz.self_play.terms import Terms
 
 DEFAULT_REWARD_RANGE = (-1.0, 1.0)
 
@@ -24,15 +24,15 @@ def usual_reward_range(adapter: Adapter) -> ArrayLike:
     return DEFAULT_REWARD_RANGE if adapter.game is None else adapter.game.reward_range
 
 
-def declare(
-    adapter: Adapter,
-    clock: Clock,
-    reward_range: ArrayLike | None,
-    return_range: ArrayLike | None,
-    zero_sum: bool,
-    seed: int,
-) -> Setting:
+def is_declared_stationary(adapter: Adapter) -> bool:
+    return adapter.game is not None and adapter.game.is_stationary
+
+
+def declare(adapter: Adapter, terms: Terms, zero_sum: bool, seed: int) -> Setting:
     game = adapter.model
+    clock = terms.clock
+    reward_range = terms.reward_range
+    return_range = terms.return_range
     players = len(adapter.agents)
     returns = None if return_range is None else player_ranges("return_range", return_range, players)
     if game is not None:
@@ -58,7 +58,7 @@ def declare(
         ends_early=ends_early,
         zero_sum=zero_sum,
         seed=seed,
-        stationary=clock.is_endless or bool(game and game.is_stationary),
+        stationary=clock.is_endless or terms.is_stationary,
     )
 
 

@@ -1,21 +1,22 @@
 """Reads a run's policy off its learner, and keeps its curve."""
 
-import dataclasses
 from typing import Any
 
 from menash_envs.checks import Floats, InputError
-from menash_envs.foreign.adapter import Adapter
 from menash_envs.storage import PathLike
 from menash_pz.agents.judging import evaluate
 from menash_pz.evaluation.exact import Evaluation
-from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.learners.engine.driver import Driver
-from menash_pz.learners.protocol import Learner
+from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.protocol import Bounds, Learner
 from menash_pz.policy.history import add_to_history, check_history
-from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, game_details, stored_cells
-from menash_pz.self_play.assembly import Source
-from menash_pz.self_play.checks.audit import Audit
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, game_details
 from menash_pz.self_play.curve import CurvePoint, Result, regret_after
+from menash_pz.self_play.seating import Seating
+from menash_pz.self_play.sources.choice import Source
+from menash_pz.self_play.terms import Evidence, Terms
+from menash_pz.self_play.unmodelled.audit import Audit
+from menash_pz.self_play.unmodelled.seen_too_little import too_little_notice
 
 # For the policy of a learner that aims at one kind of equilibrium: the gaps that are no larger.
 SMALLER_GAPS = {"nash": ("cce",), "ce": ("cce",)}
@@ -29,30 +30,30 @@ class Recorder:
 
     def __init__(
         self,
-        adapter: Adapter,
+        seating: Seating,
+        terms: Terms,
         learner: Learner,
         driver: Driver,
         source: Source,
         audit: Audit | None,
-        induced: InducedGame | None,
     ) -> None:
-        self._adapter = adapter
+        self._adapter = seating.adapter
+        self._induced = seating.induced
+        self._terms = terms
         self._learner = learner
         self._driver = driver
         self._source = source
         self._audit = audit
-        self._induced = induced
         self.curve: list[CurvePoint] = []
         self.seconds = 0.0
-        self.rests_on_hidden_state = False
         self._history: PathLike | None = None
         asked_for = getattr(learner, "equilibrium", None) or "cce"
         self._aim = "nash" if driver.setting.zero_sum else asked_for
         self.equilibrium = str(self._aim)
         self.has_costly_bounds = driver.has_costly_bounds
 
-    def take_over(self, earlier: "Recorder") -> None:
-        """Go on with the curve of a learner that had to start again."""
+    def go_on_from(self, earlier: "Recorder") -> None:
+        """Keep its curve, for a run that has started again."""
         self.curve = earlier.curve
         self.seconds = earlier.seconds
         self._history = earlier._history
@@ -67,19 +68,27 @@ class Recorder:
 
     def gap_bound(self) -> float | None:
         """None too if the learner's bound is on another kind of gap."""
-        bounds = self._learner.bounds()
+        bounds = self._bounds()
         is_covered = self.equilibrium in (self._aim, *SMALLER_GAPS.get(self._aim, ()))
         return bounds.gap if bounds is not None and is_covered else None
+
+    def _bounds(self) -> Bounds | None:
+        """Estimates can cross. They are then wrong by at least as much as they overlap."""
+        bounds = self._learner.bounds()
+        if bounds is None:
+            return None
+        return Bounds(min(bounds[:2]), max(bounds[:2]), abs(bounds.gap))
 
     def judge(self, equilibrium: str) -> Evaluation | None:
         """The policy that would be returned now, if there is a model."""
         game = self._adapter.model
         if game is None:
             return None
-        return evaluate(game, self._policy(self._driver.output_cells()), equilibrium)
+        return evaluate(game, self._learners_policy(), equilibrium)
 
     def record(self) -> CurvePoint:
         self.curve.append(self._point())
+        self._source.tally.begin_interval()
         return self.curve[-1]
 
     def result(self, is_judged: bool) -> Result:
@@ -92,7 +101,7 @@ class Recorder:
         audit = self._audit
         is_certified = self._learner.certified and not self._is_contradicted()
         assumptions = audit.assumptions() if audit else ()
-        if self.rests_on_hidden_state:
+        if self._terms.rests_on_hidden_state:
             assumptions += (RESTS_ON_HIDDEN_STATE,)
         return Result(
             policy, self.gap_bound(), is_certified, gap, episodes, steps, curve, assumptions
@@ -103,8 +112,8 @@ class Recorder:
         audit = self._audit
         if audit is None:
             return
-        if "fault" in audit.findings:
-            audit.refuse(audit.findings["fault"])
+        if audit.evidence.fault is not None:
+            audit.refuse(audit.evidence.fault)
         if is_final:
             audit.check_past(1.1)
         if self._learner.certified and self._learner.has_crossed_bounds():
@@ -113,29 +122,38 @@ class Recorder:
                 "hides a move, or something else that matters."
             )
 
+    def too_little_notice(self) -> str | None:
+        """With a model, the exact gap says it all."""
+        if self._audit is None:
+            return None
+        new_share = self._source.tally.recent_new_share()
+        return too_little_notice(new_share, int(self._source.progress[1]), self._driver)
+
     def _output_policy(self) -> Policy:
-        policy = self._policy(self._driver.output_cells())
+        policy = self._learners_policy()
         if self._induced is not None:
             policy = self._induced.whole_policy(policy)
-        found = () if self._audit is None else self._audit.findings["found"]
-        is_found = "horizon" in found and policy.horizon != self._adapter.declared_length()
-        if not (is_found or self.rests_on_hidden_state):
-            return policy
-        return dataclasses.replace(
-            policy,
-            table=stored_cells(policy)[1],
-            rests_on_hidden_state=self.rests_on_hidden_state,
-            is_horizon_found=is_found,
-        )
+        is_found = "horizon" in self._terms.found
+        is_found &= policy.horizon != self._adapter.declared_length()
+        is_unchecked = self._terms.rests_on_hidden_state
+        if is_found or is_unchecked:
+            return policy.replaced(rests_on_hidden_state=is_unchecked, is_horizon_found=is_found)
+        return policy
+
+    def _learners_policy(self) -> Policy:
+        """What it has learned of a state at some steps serves for the others."""
+        driver = self._driver
+        is_shared = isinstance(driver, TabularLearner) and driver.shares_steps
+        return self._policy(driver.output_cells(), is_shared and driver.setting.horizon > 1)
 
     def _is_contradicted(self) -> bool:
-        findings = {} if self._audit is None else self._audit.findings
-        has_fault = "fault" in findings or "sees_more" in findings
+        evidence = Evidence() if self._audit is None else self._audit.evidence
+        has_fault = evidence.fault is not None or evidence.sees_more
         has_fault |= self._adapter.game is not None and self._adapter.game.hides_information
         return has_fault or self._learner.has_crossed_bounds()
 
     def _point(self) -> CurvePoint:
-        lower, upper, _ = self._learner.bounds() or (None, None, None)
+        lower, upper, _ = self._bounds() or (None, None, None)
         gap_bound = self.gap_bound()
         judged = self.judge(self.equilibrium)
         played_gap = gap_bound
@@ -157,16 +175,22 @@ class Recorder:
             played_gap=played_gap,
             memory=self._learner.memory(),
             values=None if judged is None else judged.values,
+            played_returns=self._source.tally.played_returns(),
+            new_share=self._source.tally.new_share(),
         )
 
-    def _policy(self, cells: Floats) -> Policy:
+    def _policy(self, cells: Floats, shares_steps: bool = False) -> Policy:
         adapter = self._adapter
         clock = self._driver.setting.clock
         steps, states, legal = self._driver.layout().listing()
         game = adapter.game
         source = adapter.state_source or "state"
         rows = adapter.agents, adapter.action_counts, clock.horizon, steps, states, legal, cells
-        details: dict[str, Any] = {"discount": clock.discount, "fixed_seats": adapter.fixed_seats}
+        details: dict[str, Any] = {
+            "discount": clock.discount,
+            "fixed_seats": adapter.fixed_seats,
+            "shares_steps": shares_steps,
+        }
         if adapter.model is None:
             labels = self._source.labels
             details["labels"] = tuple(labels.get(key) or str(key) for key in states.tolist())

@@ -16,13 +16,11 @@ class Watch:
 
     def __init__(
         self,
-        recorder: Recorder,
         record: bool,
         callbacks: Sequence[Callback],
         target_gap: float | None,
         by_bound: bool,
     ) -> None:
-        self.recorder = recorder
         self._record = record
         self._callbacks = callbacks
         self._target = target_gap
@@ -30,23 +28,21 @@ class Watch:
         if not record and (callbacks or (target_gap is not None and not by_bound)):
             raise InputError("callbacks and an exact target_gap need the curve; drop record=False.")
 
-    def next_pause(self, episodes: int, last: int) -> int:
+    def next_pause(self, recorder: Recorder, episodes: int, last: int) -> int:
         record_time = next_record_time(episodes) if self._record else last
-        return min(last, record_time, self._next_check(episodes) if self._by_bound else last)
+        check_time = next_check_time(episodes, recorder.has_costly_bounds)
+        return min(last, record_time, check_time if self._by_bound else last)
 
-    def is_done(self, episodes: int) -> bool:
+    def is_done(self, recorder: Recorder, episodes: int) -> bool:
         """Call it once for each count of episodes at which play pauses."""
         votes = []
         if self._record and episodes == next_record_time(episodes - 1):
-            point = self.recorder.record()
+            point = recorder.record()
             votes += [_is_true(callback(point)) for callback in self._callbacks]
             votes.append(not self._by_bound and self._is_reached(point.gap))
-        if self._by_bound and episodes == self._next_check(episodes - 1):
-            votes.append(self._is_reached(self.recorder.gap_bound()))
+        if self._by_bound and episodes == next_check_time(episodes - 1, recorder.has_costly_bounds):
+            votes.append(self._is_reached(recorder.gap_bound()))
         return any(votes)
-
-    def _next_check(self, episodes: int) -> int:
-        return next_check_time(episodes, self.recorder.has_costly_bounds)
 
     def _is_reached(self, gap: float | None) -> bool:
         return gap is not None and self._target is not None and gap <= self._target

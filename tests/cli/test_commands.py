@@ -129,6 +129,7 @@ def test_general_sum_training_says_what_the_marginals_are_worth(tmp_path):
     # Against a marginal that yields 3 times in 4, daring gains 3/16 over that marginal.
     assert "Exact Nash gap of its marginals, played apart: 0.18" in said
     assert 'equilibrium="nash"' in said
-    last = (tmp_path / "run/curve.csv").read_text().splitlines()[-1].split(",")
-    assert list(map(float, last[-2:])) == pytest.approx([5.25, 5.25], abs=0.02)
+    *_, last = csv.DictReader((tmp_path / "run/curve.csv").read_text().splitlines())
+    assert float(last["value_0"]) == pytest.approx(5.25, abs=0.02)
+    assert float(last["value_1"]) == pytest.approx(5.25, abs=0.02)
     assert (tmp_path / "run/curve.png").stat().st_size > 10_000

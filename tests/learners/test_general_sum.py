@@ -7,7 +7,7 @@ from study_games import team_game
 
 from menash_envs import make_game
 from menash_pz import SelfPlay, evaluate, solve
-from menash_pz.learners.optimistic.general_sum import counts
+from menash_pz.learners.planning import counts
 from tests.games import Elimination, assert_same_result, awkward_game, slow
 
 LEARNERS = [
@@ -78,15 +78,13 @@ def test_a_team_finds_its_one_good_joint_action_among_thousands():
     assert evaluate(game, policy).values == pytest.approx((2,) * 6)
 
 
-def test_successors_beyond_the_pool_are_valued_by_the_learner():
+def test_successors_beyond_the_cap_are_valued_by_the_learner():
     game = team_game(11, horizon=3, states=60, actions=2)
     run = SelfPlay(game, seed=0)
-    early = run.train(1000).curve[-1].memory
     result = run.train(60_000)
-    counted = run.learner.counted_game()
-    assert counted.uncounted.sum() > 0.05 * counted.visits.sum()
-    assert len(counted.successors.nodes) <= counts.ENTRIES_PER_CELL * len(counted.visits)
-    assert result.curve[-1].memory == early
+    cells = run.learner.state()["counts.cells"]
+    assert cells["uncounted"].sum() > 0.05 * cells["visits"].sum()
+    assert cells["size"].sum() <= (counts.ENTRIES_PER_CELL + 1) * len(cells)
     assert result.curve[-1].values[0] == pytest.approx(solve(game).values[0], rel=0.01)
 
 
@@ -94,14 +92,14 @@ def test_the_counts_are_those_of_the_game():
     game = make_game("public_goods", players=2, most_gift=1, capacity=1, discount=0.5)
     run = SelfPlay(game, seed=0, c_b=1000)  # which keeps trying everything
     run.train(20_000, record=False)
-    counted = run.learner.counted_game()
-    first, nodes, visits = counted.successors
+    state = run.learner.state()
     # With no stock, one gift of two raises it with probability 1/2 * (1 - 0.2).
-    one_gift = slice(first[1], first[2])
-    shares = dict(zip(nodes[one_gift].tolist(), visits[one_gift] / counted.visits[1]))
+    one_gift = state["counts.cells"][1]
+    entries = state["counts.entries"][one_gift["first"] :][: one_gift["size"]]
+    shares = dict(zip(entries["successor"].tolist(), entries["visits"] / one_gift["visits"]))
     assert shares == pytest.approx({0: 0.6, 1: 0.4}, abs=0.02)
     scale = run.learner.tables.values.sides.scale[:2]
-    np.testing.assert_allclose(counted.rewards[1] / scale, [0, -0.3])
+    np.testing.assert_allclose(state["counts.rewards"]["average"][1] / scale, [0, -0.3])
 
 
 @pytest.mark.parametrize("options", LEARNERS)

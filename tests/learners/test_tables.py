@@ -29,9 +29,11 @@ def test_v_learning_holds_nothing_for_joint_actions():
     assert memory(large, "v-learning") < 4 * memory(small, "v-learning")
 
 
-def test_recall_does_not_grow_with_the_successors():
-    few, many = (make_game("random_zero_sum", states=40, branching=count) for count in (5, 16))
-    assert memory(many, preset="recall") <= 1.02 * memory(few, preset="recall")
+def test_past_the_cap_recall_does_not_grow_with_the_successors():
+    few, many = (make_game("random_zero_sum", states=80, branching=count) for count in (30, 80))
+    assert memory(many, None, 50_000, preset="recall") <= 1.1 * memory(
+        few, None, 50_000, preset="recall"
+    )
 
 
 @pytest.mark.parametrize("preset", ["practical", "recall"])

@@ -25,7 +25,7 @@ from menash_pz.custom import (
 from menash_pz.learners.baselines.shared.averaging import AVERAGED
 from menash_pz.learners.baselines.shared.epsilon_greedy import QLearning, td_target
 from menash_pz.learners.engine.moments import learning_rate
-from menash_pz.learners.optimistic.sides import make_sides
+from menash_pz.learners.sides import make_sides
 
 AVERAGING_LAG = 1.0
 

@@ -27,12 +27,13 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
     new_lower_order_bonus,
     note_td_error,
 )
-from menash_pz.learners.optimistic.sides import discounted_next, make_sides, side_reward
 from menash_pz.learners.optimistic.values import (
     improve_policy,
+    note_transition,
     set_q,
     start_at_v_max,
 )
+from menash_pz.learners.sides import discounted_next, make_sides, side_reward
 
 # `target` and `advantage` are of the stage in hand, and `reference` is of all visits.
 CELL = record(
@@ -62,7 +63,6 @@ class MinGapQ(OptimisticBaseline):
     settle_after: float = 1000.0
     monotone: bool = False
     returns: str = "planned"
-    pessimism: float = 0.3
 
     zero_sum_only = True
     strategic_defaults = {"c_range": 2.0, "c_hoeffding": 0.03}
@@ -115,6 +115,7 @@ class MinGapQ(OptimisticBaseline):
                 ceiling = t.values.q[cell, side] if t.monotone else sides.v_max[step, side]
                 set_q(t.rows, t.values, row, cell, side, min(entry.estimate + extra, ceiling))
         improve_policy(t.rows, t.values, row)
+        note_transition(t.values.output, t.rows, t.values, transition)
         is_closer = v[row, 0] + v[row, 1] < t.references[row, 0] + t.references[row, 1]
         if is_closer and t.lower_order.row[row].visits <= t.settle_after:
             copy_into(t.references[row], v[row])

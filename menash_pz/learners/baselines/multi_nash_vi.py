@@ -27,7 +27,7 @@ class MultiNashVI(Planner):
     equilibrium: str = "cce"
     returns: str = "planned"
 
-    strategic_defaults = {"c_b": 0.04, "pessimism": 0.3}
+    strategic_defaults = {"c_b": 0.04}
 
     def __post_init__(self) -> None:
         super().__post_init__()

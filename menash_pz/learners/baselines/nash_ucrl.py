@@ -22,7 +22,7 @@ from menash_pz.custom import per_joint_action
 from menash_pz.equilibrium.stage import fill
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
-from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at
+from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at, transition_at
 from menash_pz.learners.engine.store import CELLS, Store, record
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
@@ -30,12 +30,13 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
     new_lower_order_bonus,
     note_td_error,
 )
-from menash_pz.learners.optimistic.sides import make_sides, nearest_zero, side_reward
 from menash_pz.learners.optimistic.values import (
     improve_policy,
+    note_transition,
     set_q,
     start_at_v_max,
 )
+from menash_pz.learners.sides import make_sides, nearest_zero, side_reward
 
 CELL = record(visits="i8", reward="f8", reward_variance="f8")
 VALUE, SQUARE = range(2)  # the two regressions
@@ -59,7 +60,6 @@ class NashUCRL(OptimisticBaseline):
     ridge: float = 10.0
     most_states: int = 50
     returns: str = "planned"
-    pessimism: float = 0.3
 
     zero_sum_only = True
     strategic_defaults = {"c_b": 0.5}
@@ -145,6 +145,8 @@ class NashUCRL(OptimisticBaseline):
                     )
             count_visit(t.lower_order, t.rows, sides, row)
             _back_up(t, row)
+            transition = transition_at(rows, trajectory, step, step)
+            note_transition(t.values.output, rows, t.values, transition)
 
 
 @inline

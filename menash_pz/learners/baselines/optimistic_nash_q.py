@@ -28,11 +28,12 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
     new_lower_order_bonus,
     note_td_error,
 )
-from menash_pz.learners.optimistic.sides import discounted_next, make_sides, side_reward
 from menash_pz.learners.optimistic.values import (
     improve_policy,
+    note_transition,
     set_q,
 )
+from menash_pz.learners.sides import discounted_next, make_sides, side_reward
 
 
 @dataclass(eq=False)
@@ -51,7 +52,6 @@ class OptimisticNashQ(OptimisticBaseline):
     lag: float = 8.0
     returns: str = "planned"
     c_td: float = 160.0
-    pessimism: float = 0.3
 
     zero_sum_only = True
     strategic_defaults = {"lag": 2.0}
@@ -102,3 +102,4 @@ class OptimisticNashQ(OptimisticBaseline):
                 q = min(t.q[cell, side] + extra, sides.v_max[step, side])
                 set_q(t.rows, t.values, row, cell, side, q)
         improve_policy(t.rows, t.values, row)
+        note_transition(t.values.output, t.rows, t.values, transition)

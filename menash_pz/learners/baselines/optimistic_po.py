@@ -29,12 +29,6 @@ from menash_pz.learners.baselines.shared.independent import (
     IndependentLearner,
     add_to_averages,
 )
-from menash_pz.learners.baselines.shared.model import (
-    ModelBased,
-    next_moments,
-    record_trajectory,
-    visits_of,
-)
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import (
     Rows,
@@ -46,13 +40,21 @@ from menash_pz.learners.engine.rows import (
     strategies_of,
 )
 from menash_pz.learners.engine.store import Store
-from menash_pz.learners.optimistic.sides import make_sides, step_after
+from menash_pz.learners.planning.counting_learner import CountingLearner
+from menash_pz.learners.planning.counts import (
+    count_trajectory,
+    lacks_room,
+    new_counts,
+    next_moments,
+    visits_of,
+)
+from menash_pz.learners.sides import make_sides, step_after
 
 LEAST = 1e-12  # keeps a strategy's weights from underflowing for good
 
 
 @dataclass(eq=False)
-class OptimisticPO(ModelBased, IndependentLearner):
+class OptimisticPO(CountingLearner, IndependentLearner):
     """Optimistic policy optimisation, for zero-sum games.
 
     Attributes:
@@ -80,7 +82,7 @@ class OptimisticPO(ModelBased, IndependentLearner):
         counts, cells = self.largest_stage
         return {
             "sides": sides,
-            "model": self.new_model(store, sides),
+            "counts": new_counts(store, sides, is_capped=False),
             "averages": self.new_averages(store),
             # Scratch, for the row in hand.
             "q": np.zeros((cells, 2)),
@@ -95,11 +97,15 @@ class OptimisticPO(ModelBased, IndependentLearner):
         copy_into(t.averages.strategies[entries], t.rows.policy[entries])
 
     @staticmethod
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        return lacks_room(t.counts, t.rows)
+
+    @staticmethod
     def learn_episode(t: Tables, trajectory: Trajectory) -> None:
         """Only the rows of the episode are evaluated and improved, as in `value_iteration`."""
         rows = t.rows
         sides = t.sides
-        record_trajectory(rows, t.model, sides, trajectory)
+        count_trajectory(t.counts, rows, sides, trajectory)
         for step in range(len(trajectory.cells) - 1, -1, -1):
             row = row_at(rows, trajectory.nodes[step], step)
             strategies = rows.policy[strategies_of(rows, row)]
@@ -124,22 +130,20 @@ class OptimisticPO(ModelBased, IndependentLearner):
 def _set_optimistic_q(t: Tables, row: int) -> None:
     rows = t.rows
     sides = t.sides
-    model = t.model
+    counts = t.counts
     first, end = cells_of(t.rows, row)
     step = rows.row[row].step
     v_max = sides.v_max[step]
     later = sides.v_max[step_after(sides, step)]
     for cell in range(first, end):
-        visits = visits_of(rows, model, row, cell)
+        visits = visits_of(counts, rows, row, cell)
         high = np.inf
         low = np.inf
         if visits > 0:
-            high, low, _ = next_moments(
-                rows, model, sides.discount, row, cell, t.v, (0, 1), (later[0], later[1])
-            )
-            reward = model.rewards[node_cell(rows, row, cell), 0].average
+            high, low, _ = next_moments(counts, rows, row, cell, t.v, (0, 1), (later[0], later[1]))
+            reward = counts.rewards[node_cell(rows, row, cell), 0].average
             bonus = t.c_b * sides.v_range[step, 0] / sqrt(visits)
-            high = high + reward + bonus
-            low = low - reward + bonus
+            high = sides.discount * high + reward + bonus
+            low = sides.discount * low - reward + bonus
         t.q[cell - first, 0] = min(high, v_max[0])
         t.q[cell - first, 1] = min(low, v_max[1])

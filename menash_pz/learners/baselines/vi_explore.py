@@ -17,13 +17,6 @@ from menash_envs.checks import Floats, whole_number
 from menash_envs.compiled.decorators import inline
 from menash_pz.custom import once, per_state
 from menash_pz.equilibrium.stage import fill
-from menash_pz.learners.baselines.shared.model import (
-    ModelBased,
-    next_moments,
-    planned_mean,
-    record_trajectory,
-    visits_of,
-)
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import (
     NO_ROW,
@@ -34,16 +27,21 @@ from menash_pz.learners.engine.rows import (
     row_before,
 )
 from menash_pz.learners.engine.store import ROWS, Store, Table
-from menash_pz.learners.optimistic.planned_policy import (
-    Plan,
-    planned_cells,
-    untried_value,
+from menash_pz.learners.planning.counting_learner import CountingLearner
+from menash_pz.learners.planning.counts import (
+    count_trajectory,
+    lacks_room,
+    new_counts,
+    next_moments,
+    visits_of,
 )
-from menash_pz.learners.optimistic.sides import make_sides
+from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.zero_sum import NO_CAUTION, maximin_strategies
+from menash_pz.learners.sides import make_sides
 
 
 @dataclass(eq=False)
-class VIExplore(ModelBased):
+class VIExplore(CountingLearner):
     """VI-Explore: reward-free exploration, then planning, for zero-sum games.
 
     Attributes:
@@ -69,19 +67,23 @@ class VIExplore(ModelBased):
 
     def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
-        return {"sides": sides, "model": self.new_model(store, sides)}
+        return {"sides": sides, "counts": new_counts(store, sides, is_capped=False)}
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
         yield from super().indices()
         yield self.tables.target, 0, max(self.num_rows - 1, 0)
 
     def output_cells(self) -> Floats:
-        return planned_cells(self, self.tables.sides, pessimism=0.0, doubt=0.0)
+        t = self.tables
+        strategies = maximin_strategies(
+            Counted(t.counts), t.rows, t.sides, NO_CAUTION, self.largest_stage, self.setting.clock
+        )
+        return self.independent_play(strategies)
 
     @staticmethod
     def learn_episode(t: Tables, trajectory: Trajectory) -> None:
         rows = t.rows
-        record_trajectory(rows, t.model, t.sides, trajectory)
+        count_trajectory(t.counts, rows, t.sides, trajectory)
         t.episodes[0] += 1
         if t.episodes[0] % t.stint == 0:
             last_step = rows.row[t.target[0]].step
@@ -97,26 +99,23 @@ class VIExplore(ModelBased):
                 row = row_before(rows, row)
 
     @staticmethod
-    def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
-        """A cell never tried counts as the middle of the return's range."""
-        if visits_of(t.rows, t.model, row, cell) == 0:
-            return untried_value(plan, t.sides, t.rows.row[row].step, player)
-        return planned_mean(t.rows, t.model, t.sides, plan, row, cell, player)[0]
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        return lacks_room(t.counts, t.rows)
 
 
 @inline
 def _head_for_target(t: Tables, row: int) -> None:
     """Play the joint actions that are likeliest, with a bonus, to lead there."""
     rows = t.rows
-    model = t.model
+    counts = t.counts
     first, end = cells_of(t.rows, row)
     best = -1.0
     ties = 0
     for cell in range(first, end):
         reach = 1.0
-        visits = visits_of(rows, model, row, cell)
+        visits = visits_of(counts, rows, row, cell)
         if visits > 0:
-            mean, _, _ = next_moments(rows, model, 1.0, row, cell, t.reach, (0, 0), (0.0, 0.0))
+            mean, _, _ = next_moments(counts, rows, row, cell, t.reach, (0, 0), (0.0, 0.0))
             reach = min(mean + t.c_b / sqrt(visits), 1.0)
         rows.policy[cell] = reach
         if reach > best:

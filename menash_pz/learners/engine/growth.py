@@ -59,7 +59,7 @@ class GrowingTables(ABC):
         entries[ACTIONS] = sum(counts)
         self.reserve(entries, LargestStage(counts, size))
 
-    def reserve_spare_cells(self, cells: int) -> None:
+    def reserve_in(self, pool: int, count: int) -> None:
         entries = np.zeros(len(POOLS), np.int64)
-        entries[SPARE_CELLS] = cells
+        entries[pool] = count
         self.reserve(entries, self.largest_stage)

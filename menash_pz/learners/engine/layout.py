@@ -25,7 +25,7 @@ class Layout(NamedTuple):
         sizes = cell_counts(self.node_legal)
         actions = legal_counts(self.node_legal).sum(axis=1)
         cells = sizes.sum(), sizes[self.row_nodes].sum(), actions[self.row_nodes].sum()
-        return np.array([len(sizes), len(self.row_nodes), *cells, 0], np.int64)
+        return np.array([len(sizes), len(self.row_nodes), *cells, 0, 0], np.int64)
 
     def node_steps(self, shares_steps: bool) -> Ints:
         """Each node's step. A node that serves all steps counts as step 0."""

@@ -11,8 +11,9 @@ from menash_envs.checks import InputError, Ints
 from menash_envs.storage import Arrays
 
 # An array has one entry for each node; row; cell of a node; cell of a row; action of a player in
-# a row; or spare cell, which a learner hands out to the rows that need some.
-NODES, ROWS, NODE_CELLS, CELLS, ACTIONS, SPARE_CELLS = POOLS = range(6)
+# a row; spare cell, which a learner hands out to the rows that need some; or counted successor.
+NODES, ROWS, NODE_CELLS, CELLS, ACTIONS, SPARE_CELLS, ENTRIES = POOLS = range(7)
+LEARNERS_POOLS = SPARE_CELLS, ENTRIES  # whose sizes do not follow from the rows
 MAX_INDEX = 2**31 - 1  # entries are found by 32-bit indices
 GROWTH = 0.2
 FIRST_CAPACITY = 256
@@ -24,6 +25,14 @@ Record = Any  # one entry of a table of records, whose fields NumPy cannot decla
 def record(**fields: DTypeLike) -> np.dtype[Any]:
     """The type of some arrays that are read together, and so should be stored together."""
     return np.dtype((np.record, list(fields.items())))
+
+
+def records(dtype: np.dtype[Any], **fields: Table) -> Table:
+    """A table of that type, from arrays of one shape. Any other field is 0."""
+    table = np.zeros(next(iter(fields.values())).shape, dtype)
+    for name, values in fields.items():
+        table[name] = values
+    return table
 
 
 class Store:

@@ -28,12 +28,7 @@ from menash_pz.learners.engine.rows import (
     new_rows,
     row_at,
 )
-from menash_pz.learners.engine.store import (
-    ROWS,
-    SPARE_CELLS,
-    Store,
-    Table,
-)
+from menash_pz.learners.engine.store import LEARNERS_POOLS, ROWS, Store, Table
 from menash_pz.learners.protocol import Episode, Learner, Setting
 from menash_pz.policy.distributions import independent_cells, to_dense
 
@@ -44,7 +39,7 @@ class TabularLearner(Learner, GrowingTables):
 
     Attributes:
         share_steps: let a transition teach every step at which its state has been met. By default
-            it does if the game is declared stationary, and the learner can.
+            it does, unless the game's rules are declared or found to depend on the step.
     """
 
     share_steps: bool | None = dataclasses.field(default=None, kw_only=True)
@@ -235,10 +230,12 @@ class TabularLearner(Learner, GrowingTables):
         return {name: array.copy() for name, array in self.learned_arrays().items()}
 
     def restore(self, state: Arrays) -> None:
-        pools = {name: self.store.pool(name) for name in self.learned_arrays()}
-        spare = max((len(state[n]) for n, pool in pools.items() if pool == SPARE_CELLS), default=0)
-        self.reserve_spare_cells(spare)
-        self.store.used[SPARE_CELLS] = spare
+        for name in list(self.learned_arrays()):
+            pool = self.store.pool(name)
+            if pool is not None and pool in LEARNERS_POOLS:
+                self.store.used[pool] = 0
+                self.reserve_in(pool, len(state[name]))
+                self.store.used[pool] = len(state[name])
         copy_checked(state, self.learned_arrays())
         check_policy(self.tables.rows)
         check_indices(self.indices())

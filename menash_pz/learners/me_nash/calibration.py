@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple, Self
 
 from menash_pz.learners.optimistic.exploration import MEANS, OWN_BOUNDS, OWN_PLAY
-from menash_pz.learners.optimistic.tuning import Tuning
+from menash_pz.learners.tuning import Tuning
 
 GENERAL_SUM = "general-sum"
 
@@ -31,7 +31,7 @@ _PRACTICAL = Calibration(
     c_bernstein=1.4,
     lag=16.0,
     settlement=0.1,
-    tuning=Tuning(c_sqrt_n=0.001, c_td=40.0, pessimism=0.7, resolve_threshold=0.035),
+    tuning=Tuning(c_sqrt_n=0.001, c_td=40.0, resolve_threshold=0.035),
 )
 _RECALL = Calibration(
     c_bernstein=1.4,

@@ -25,12 +25,6 @@ from menash_pz.learners.engine.rows import (
 )
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Record, Store, Table, record
 from menash_pz.learners.me_nash.preset import Preset
-from menash_pz.learners.optimistic.sides import (
-    discounted_next,
-    in_user_units,
-    make_sides,
-    side_reward,
-)
 from menash_pz.learners.optimistic.values import (
     ROUNDING,
     Values,
@@ -40,6 +34,12 @@ from menash_pz.learners.optimistic.values import (
     start_at_v_max,
 )
 from menash_pz.learners.protocol import Bounds
+from menash_pz.learners.sides import (
+    discounted_next,
+    in_user_units,
+    make_sides,
+    side_reward,
+)
 
 LAG = 3  # the learning rate is (LAG + 1) / (LAG + n); it affects only the bound's width
 

@@ -15,8 +15,8 @@ from menash_pz.learners.optimistic.exploration import (
     general_sum_refusal,
 )
 from menash_pz.learners.optimistic.learner import OptimisticLearner
-from menash_pz.learners.optimistic.tuning import Tuning
 from menash_pz.learners.protocol import Setting
+from menash_pz.learners.tuning import Tuning
 
 DEFAULT_DELTA = 0.05
 

@@ -1,8 +1,8 @@
 """The `recall` preset: our extension, with no theorem behind it (see docs/background/algorithm.md).
 
-A cell remembers its first two successors and its endings exactly, and reads them at today's V. All
-other successors go into running means, as in `practical`. So memory stays O(SABH), and a game with
-few successors is learned as if from a model.
+A cell counts its successors, as far as the cap of `counts` allows, and reads them at today's V. Any
+other successor goes into running means, as in `practical`. So memory stays O(SABH), and a game with
+not too many successors is learned as if from a model.
 """
 
 from collections.abc import Iterator
@@ -11,56 +11,42 @@ from typing import Any
 
 import numpy as np
 
+from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
+from menash_envs.model.cells import runs
 from menash_pz.custom import per_state
 from menash_pz.learners.engine.hooks import Tables, update_shared_steps
 from menash_pz.learners.engine.moments import MAX_VISITS
 from menash_pz.learners.engine.rows import (
-    LOOKAHEAD,
     NO_ROW,
     Rows,
     Trajectory,
     Transition,
     cells_of,
+    node_cell,
+    played_node_cell,
     row_at,
     row_before,
 )
 from menash_pz.learners.engine.store import CELLS, ROWS, SPARE_CELLS, Store, Table
 from menash_pz.learners.me_nash import practical
 from menash_pz.learners.me_nash.calibration import RECALL
-from menash_pz.learners.me_nash.reference import (
-    start_with_references,
-    update_references,
-)
-from menash_pz.learners.me_nash.successors import (
-    OTHERS,
-    Moments,
-    Reading,
-    count_outcome,
-    mixed_slots,
-    new_slots,
-    prefetch_slots,
-    slot_indices,
-)
+from menash_pz.learners.me_nash.reference import start_with_references, update_references
 from menash_pz.learners.optimistic.exploration import OWN_PLAY
-from menash_pz.learners.optimistic.lower_order_bonus import (
-    note_td_error,
-    update_weight,
-)
-from menash_pz.learners.optimistic.planned_policy import (
-    Plan,
-    pessimistic,
-    pessimistic_mean,
-    untried_value,
-)
-from menash_pz.learners.optimistic.sides import (
-    discounted_next,
-    opposite,
-    side_reward,
-    step_after,
-)
+from menash_pz.learners.optimistic.lower_order_bonus import note_td_error, update_weight
 from menash_pz.learners.optimistic.sweep_schedule import begin_sweep, new_sweeps
 from menash_pz.learners.optimistic.values import count_episode, improve_policy, set_q
+from menash_pz.learners.planning.counts import (
+    count_step,
+    lacks_room,
+    midpoint_variance,
+    new_counts,
+    next_moments,
+    visits_of,
+)
+from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.zero_sum import Source
+from menash_pz.learners.sides import discounted_next, step_after
 
 BACKUPS_PER_DOUBLING = 4  # of a cell's visits
 LONGEST_WAIT = 32  # visits; a Q read while a successor was exploring must not last
@@ -70,6 +56,7 @@ SWEEP_GROWTH = 0.25  # of the episodes, between sweeps over all rows
 class Recall(practical.Calibrated):
     default_rule = OWN_PLAY
     calibrations = RECALL
+    learns_from_counts = True
     # A row gets spare cells for its running means only when it first needs them. Until then: -1.
     arrays = {"first_spare": per_state(dtype=np.int32)}
 
@@ -78,7 +65,7 @@ class Recall(practical.Calibrated):
         sides = parts["values"].sides
         rows_a_node = rows.row_at.shape[1]
         return parts | {
-            "slots": new_slots(store, rows, sides),
+            "counts": new_counts(store, sides, is_capped=True),
             "other_visits": store.array("other_visits", SPARE_CELLS, dtype=np.uint32),
             "others": store.array("others", SPARE_CELLS, 2 * sides.pairs, dtype=practical.CELL),
             "most_spare": rows.length * rows_a_node * self.largest_stage.cells,  # for one episode
@@ -86,7 +73,8 @@ class Recall(practical.Calibrated):
         }
 
     def grow(self) -> None:
-        self.reserve_spare_cells(spare_cells_needed(self.tables))
+        super().grow()
+        self.reserve_in(SPARE_CELLS, spare_cells_needed(self.tables))
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
         yield from super().indices()
@@ -94,12 +82,24 @@ class Recall(practical.Calibrated):
         sizes = rows.row["cells"][: rows.used[ROWS]]
         last_start = np.maximum(rows.used[SPARE_CELLS] - sizes, -1)
         yield self.tables.first_spare[: rows.used[ROWS]], -1, last_start
-        yield from slot_indices(rows, self.tables.slots)
+
+    def source_of_plan(self) -> Source:
+        t = self.tables
+        records = t.rows.row[: self.num_rows]
+        first_spare = t.first_spare[: self.num_rows]
+        has_spare = first_spare >= 0
+        sizes = records["cells"][has_spare]
+        others = t.others[runs(first_spare[has_spare], sizes)]
+        uncounted_v = np.zeros(t.rows.used[CELLS])
+        lower = t.values.sides.pairs
+        means = _midway(others["target_mean"], lower) / t.values.sides.discount
+        uncounted_v[runs(records["first_cell"][has_spare], sizes)] = means
+        return Counted(t.counts, _midway(t.values.v[: self.num_rows], lower), uncounted_v)
 
     @staticmethod
     def is_full(t: Tables, trajectory: Trajectory) -> bool:
         free = t.rows.capacity[SPARE_CELLS] - t.rows.used[SPARE_CELLS]
-        return bool(free < spare_cells_needed(t))
+        return bool(free < spare_cells_needed(t) or lacks_room(t.counts, t.rows))
 
     @staticmethod
     def initialise(t: Tables, row: int) -> None:
@@ -111,15 +111,11 @@ class Recall(practical.Calibrated):
     def learn_episode(t: Tables, trajectory: Trajectory) -> None:
         """A visit only counts. Its cell is backed up when the count has grown by a share."""
         rows = t.rows
-        slots = t.slots
-        sides = t.values.sides
         for step in range(len(trajectory.cells) - 1, -1, -1):
-            if sides.pairs > 2:  # many players have more cells than the processor's cache holds
-                prefetch_slots(rows, slots, trajectory, max(step - LOOKAHEAD, 0))
-            slot, visits = count_outcome(rows, sides, slots, trajectory, step)
-            if slot == OTHERS:
+            is_left_out = count_step(t.counts, rows, t.values.sides, trajectory, step)
+            if is_left_out:
                 update_shared_steps(t, trajectory, step)
-            if is_backup_due(visits):
+            if is_backup_due(t.counts.cells[played_node_cell(rows, trajectory, step)].visits):
                 row = row_at(rows, trajectory.nodes[step], step)
                 played = rows.row[row].first_cell + trajectory.cells[step]
                 _back_up(t, row, played, played + 1)
@@ -137,9 +133,10 @@ class Recall(practical.Calibrated):
 
     @staticmethod
     def update(t: Tables, transition: Transition) -> None:
+        """For a successor that was not counted. Its reward was, so the means are of V(s') alone."""
         rows = t.rows
         values = t.values
-        step, row, cell, rewards, successor = transition
+        step, row, cell, _, successor = transition
         if t.first_spare[row] < 0:
             t.first_spare[row] = rows.used[SPARE_CELLS]
             rows.used[SPARE_CELLS] += rows.row[row].cells
@@ -147,31 +144,16 @@ class Recall(practical.Calibrated):
         n = min(t.other_visits[spare] + 1, MAX_VISITS)
         t.other_visits[spare] = n
         for side in range(2 * values.sides.pairs):
+            v_next = discounted_next(values.sides, values.v, step, successor, side)
+            reference_next = discounted_next(values.sides, t.references.v, step, successor, side)
             practical.update_estimates(
-                t.constants,
-                t.others[spare, side],
-                n,
-                side_reward(values.sides, rewards, side),
-                discounted_next(values.sides, values.v, step, successor, side),
-                discounted_next(values.sides, t.references.v, step, successor, side),
+                t.constants, t.others[spare, side], n, 0.0, v_next, reference_next
             )
 
-    @staticmethod
-    def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
-        rows = t.rows
-        sides = t.values.sides
-        step = t.rows.row[row].step
-        unseen = untried_value(plan, sides, step_after(sides, step), player)
-        upper, variance = _others(t, row, cell, player)
-        lower, _ = _others(t, row, cell, opposite(sides, player))
-        reading = Reading(player, unseen, (pessimistic(plan, upper, lower), variance))
-        n, (mean, variance), _ = mixed_slots(
-            rows, sides, t.slots, plan.v, row, cell, (reading, reading)
-        )
-        if n == 0:
-            return untried_value(plan, sides, step, player)
-        extra = t.lower_order.row[row].weight * sides.v_range[step, player]
-        return pessimistic_mean(plan, mean, variance, n, _bonus(t.constants, variance, extra, n))
+
+def _midway(bounds: Floats, lower: int) -> Floats:
+    """Between the first player's upper bound, and its negated lower bound in that column."""
+    return (bounds[:, 0] - bounds[:, lower]) / 2
 
 
 @inline
@@ -198,49 +180,62 @@ def is_backup_due(visits: int) -> bool:
 @inline
 def _back_up(t: Tables, row: int, first: int, end: int) -> int:
     """Algorithm 1, lines 11-19, for these cells of the row. Returns their visits."""
-    rows = t.rows
     values = t.values
-    lower_order = t.lower_order
     sides = values.sides
-    step = rows.row[row].step
     total = 0
-    for upper in range(sides.pairs):
-        lower = upper + sides.pairs
-        after = step_after(sides, step)
-        extra = lower_order.row[row].weight * sides.v_range[step, upper]
-        for cell in range(first, end):
-            readings = (
-                Reading(upper, sides.v_max[after, upper], _others(t, row, cell, upper)),
-                Reading(lower, sides.v_max[after, lower], _others(t, row, cell, lower)),
-            )
-            n, high, low = mixed_slots(rows, sides, t.slots, values.v, row, cell, readings)
-            if n > 0:
-                for side, (mean, variance) in ((upper, high), (lower, low)):
-                    q = mean + _bonus(t.constants, variance, extra, n)
-                    set_q(rows, values, row, cell, side, min(q, sides.v_max[step, side]))
-            if n > 1:
-                note_td_error(lower_order, step, sqrt(high[1]))
-            if upper == 0:
-                total += n
-    improve_policy(rows, values, row)
+    for cell in range(first, end):
+        n = visits_of(t.counts, t.rows, row, cell)
+        total += n
+        for pair in range(sides.pairs if n > 0 else 0):
+            _update_q(t, row, cell, pair, n)
+    improve_policy(t.rows, values, row)
     for pair in range(sides.pairs):
-        threshold = t.constants.settlement * sides.v_range[step, pair]
+        threshold = t.constants.settlement * sides.v_range[t.rows.row[row].step, pair]
         update_references(t.references, values.v, row, pair, threshold)
     return total
 
 
 @inline
-def _bonus(constants: practical.Constants, variance: float, extra: float, visits: int) -> float:
-    share = 1 / visits
-    return constants.c_bernstein * sqrt(variance * share) + extra * share
+def _update_q(t: Tables, row: int, cell: int, upper: int, n: int) -> None:
+    """Both bounds of one pair."""
+    rows = t.rows
+    sides = t.values.sides
+    lower = upper + sides.pairs
+    step = rows.row[row].step
+    next_v_max = sides.v_max[step_after(sides, step)]
+    unseen = next_v_max[upper], next_v_max[lower]
+    high, low, square = next_moments(t.counts, rows, row, cell, t.values.v, (upper, lower), unseen)
+    high *= sides.discount
+    low *= sides.discount
+    square *= sides.discount**2
+
+    counted = node_cell(rows, row, cell)
+    uncounted = t.counts.cells[counted].uncounted
+    if uncounted > 0 and step != rows.last_step:
+        other_high, high_variance = _others(t, row, cell, upper)
+        other_low, low_variance = _others(t, row, cell, lower)
+        share = uncounted / n
+        high += share * other_high
+        low += share * other_low
+        square += share * (other_high - other_low) ** 2 / 4
+        square += share * uncounted * (high_variance + low_variance) / 2
+
+    reward = t.counts.rewards[counted, upper]
+    variance = reward.variance + midpoint_variance(high, low, square)
+    if n > 1:
+        note_td_error(t.lower_order, step, sqrt(variance))
+    extra = t.lower_order.row[row].weight * sides.v_range[step, upper]
+    bonus = t.constants.c_bernstein * sqrt(variance / n) + extra / n
+    for side, mean in ((upper, high + reward.average), (lower, low - reward.average)):
+        set_q(rows, t.values, row, cell, side, min(mean + bonus, sides.v_max[step, side]))
 
 
 @inline
-def _others(t: Tables, row: int, cell: int, side: int) -> Moments:
-    """The running mean of r + V(s') over successors that are not remembered, and its variance."""
+def _others(t: Tables, row: int, cell: int, side: int) -> tuple[float, float]:
+    """The running mean of V(s') over the successors that were not counted, and its variance."""
+    sides = t.values.sides
     entry = t.rows.row[row]
     spare = t.first_spare[row] + cell - entry.first_cell
     if t.first_spare[row] < 0 or t.other_visits[spare] == 0:
-        return t.values.sides.v_max[entry.step, side], 0.0
-    moments = t.others[spare, side]
-    return practical.best_estimate(t.constants, moments, t.other_visits[spare])
+        return sides.discount * sides.v_max[step_after(sides, entry.step), side], 0.0
+    return practical.best_estimate(t.constants, t.others[spare, side], t.other_visits[spare])

@@ -9,8 +9,8 @@ from menash_envs.compiled.decorators import inline
 from menash_pz.learners.engine.moments import running_moments
 from menash_pz.learners.engine.rows import Rows
 from menash_pz.learners.engine.store import ROWS, Record, Store
-from menash_pz.learners.optimistic.sides import Sides
 from menash_pz.learners.optimistic.values import Values, start_at_v_max
+from menash_pz.learners.sides import Sides
 
 
 class References(NamedTuple):

@@ -1,17 +1,16 @@
 """The base classes of ME-Nash-QL and of the baselines that keep optimistic Q-values."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from menash_envs.checks import Floats, one_of
 from menash_envs.storage import Arrays
 from menash_pz.equilibrium.choice import make_solver
-from menash_pz.learners.engine.built_in import BuiltInLearner
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.rows import Trajectory
-from menash_pz.learners.engine.store import Store, Table
+from menash_pz.learners.engine.store import Store
+from menash_pz.learners.optimistic import local_search  # noqa: F401
 from menash_pz.learners.optimistic import values as optimism
 from menash_pz.learners.optimistic.exploration import (
     MEANS,
@@ -19,15 +18,6 @@ from menash_pz.learners.optimistic.exploration import (
     check_exploration,
     general_sum_refusal,
 )
-from menash_pz.learners.optimistic.general_sum import local_search  # noqa: F401
-from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
-from menash_pz.learners.optimistic.general_sum.counts import (
-    Counts,
-    count_indices,
-    counted_game,
-    new_counts,
-)
-from menash_pz.learners.optimistic.general_sum.plan import Planned, plan_policy
 from menash_pz.learners.optimistic.output_policies import (
     OUTPUTS,
     new_output,
@@ -35,19 +25,26 @@ from menash_pz.learners.optimistic.output_policies import (
     output_policy,
 )
 from menash_pz.learners.optimistic.own_bounds import new_own_bounds
-from menash_pz.learners.optimistic.sides import Sides, player_values
-from menash_pz.learners.optimistic.tuning import DEFAULTS, Tuning
 from menash_pz.learners.optimistic.values import Means, Output, Rule, Values
+from menash_pz.learners.planning.counting_learner import CountingLearner
+from menash_pz.learners.planning.counts import Counts, new_counts
+from menash_pz.learners.planning.estimates import Estimated, new_estimates
+from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.general_sum.plan import Learned, Planned, plan_policy
+from menash_pz.learners.planning.zero_sum import Caution, Source, maximin_strategies
 from menash_pz.learners.protocol import Bounds, Setting
+from menash_pz.learners.sides import Sides, player_values
+from menash_pz.learners.tuning import DEFAULTS, Tuning
 
 STEPS_PER_CELL = 4
 
 
 @dataclass(eq=False)
-class OptimisticLearner(BuiltInLearner):
+class OptimisticLearner(CountingLearner):
     """A learner whose tables have `values`. A subclass sets `output_label`."""
 
     rule = ""  # see `rule_for`; it is set once the game is known
+    learns_from_counts: ClassVar[bool] = False  # which it then keeps as `t.counts`
 
     @property
     @abstractmethod
@@ -108,13 +105,22 @@ class OptimisticLearner(BuiltInLearner):
         return new_own_bounds(store, sides, self.largest_stage, self.rule == OWN_PLAY)
 
     def new_output(self, store: Store, sides: Sides, label: str) -> Output:
-        if self.plans_general_sum:
-            return new_counts(store, sides.pairs)
-        return new_output(label, store, sides)
+        if label != "planned" or self.learns_from_counts:
+            return new_output(label, store, sides)
+        if self.setting.zero_sum:
+            return new_estimates(store, sides, self.largest_stage, self.tuning)
+        return new_counts(store, sides, is_capped=True)
 
-    def counted_game(self) -> CountedGame:
-        """A learner with a model of its own overrides this, and `new_output`."""
-        return counted_game(self.tables.values.output, self.tables.rows)
+    def counts(self) -> Counts | None:
+        output = self.tables.values.output
+        return output if isinstance(output, Counts) else super().counts()
+
+    def source_of_plan(self) -> Source:
+        """In a zero-sum game."""
+        values = self.tables.values
+        if self.learns_from_counts:
+            return Counted(self.tables.counts)
+        return Estimated(values.output, values.q)
 
     def general_sum_plan(self) -> Planned:
         """The policy and its bounds are both asked for at each point, so the last plan is kept."""
@@ -122,16 +128,15 @@ class OptimisticLearner(BuiltInLearner):
         values = self.tables.values
         now = int(values.episodes[0]), self.num_rows
         if self._last_plan is None or self._last_plan[:2] != now:
-            equilibrium = self.played_equilibrium()
-            game = self.counted_game()
-            planned = plan_policy(rows, values, game, equilibrium, self.largest_stage, self.tuning)
+            counts = self.counts()
+            assert counts is not None
+            starts = values.status["starts"][: self.num_rows]
+            learned = Learned(rows, values.sides, counts, values.q, values.v, starts)
+            planned = plan_policy(
+                learned, self.played_equilibrium(), self.largest_stage, self.tuning
+            )
             self._last_plan = *now, planned
         return self._last_plan[2]
-
-    def indices(self) -> Iterator[tuple[Table, Any, Any]]:
-        yield from super().indices()
-        if isinstance(self.tables.values.output, Counts):
-            yield from count_indices(self.tables.values.output, self.tables.rows)
 
     def restore(self, state: Arrays) -> None:
         self._last_plan = None
@@ -150,7 +155,23 @@ class OptimisticLearner(BuiltInLearner):
     def output_cells(self) -> Floats:
         if self.plans_general_sum:
             return self.general_sum_plan().cells.copy()
-        return output_policy(self, self.tuning.pessimism)
+        if self.output_label != "planned":
+            return output_policy(self)
+        tuning = self.tuning
+        caution = Caution(tuning.pessimism, tuning.pessimism * tuning.c_noise, tuning.c_untried)
+        strategies = maximin_strategies(
+            self.source_of_plan(),
+            self.tables.rows,
+            self.tables.values.sides,
+            caution,
+            self.largest_stage,
+            self.setting.clock,
+        )
+        return self.independent_play(strategies)
+
+    @staticmethod
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        return bool(optimism.is_output_full(t.values.output, t.rows))
 
     @staticmethod
     def initialise(t: Tables, state: int) -> None:
@@ -167,7 +188,7 @@ class OptimisticBaseline(OptimisticLearner):
 
     Attributes:
         c_td: how much the bonus's lower-order term grows with the TD errors.
-        pessimism: the share of the bonus that the output policy takes off its estimates.
+        pessimism: the standard errors that a zero-sum game's planned policy takes off its means.
         resolve_threshold: a state's policy is solved again once a deviation gains this share of
             the width of its bounds.
         exploration: "cce" plays an equilibrium of the optimistic values, as in the method's paper.

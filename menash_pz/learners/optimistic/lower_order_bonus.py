@@ -21,8 +21,8 @@ import numpy as np
 from menash_envs.compiled.decorators import inline
 from menash_pz.learners.engine.rows import Rows, cells_of, has_one_mover
 from menash_pz.learners.engine.store import ROWS, Store, Table, record
-from menash_pz.learners.optimistic.sides import Sides
-from menash_pz.learners.optimistic.tuning import Tuning
+from menash_pz.learners.sides import Sides
+from menash_pz.learners.tuning import Tuning
 
 ROW = record(visits="i8", weight="f8")  # N, and the bonus times n / range
 STEP = record(squared_surprise="f8", peak="f8")  # a running mean, and its highest value

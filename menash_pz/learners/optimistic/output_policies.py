@@ -1,6 +1,6 @@
 """Which policy an optimistic learner returns. The one in play explores, so it is a poor answer.
 
-- "planned": solved afresh, with no optimism (see `planned_policy` and `general_sum.plan`).
+- "planned": solved afresh, with no optimism (see `planning`).
 - "last": the policy in play.
 - "narrowest": the policy of the episode whose bounds were narrowest (Theorem 2).
 - "kept": in each state, each player's marginal that concedes least under the present Q. This needs
@@ -19,6 +19,7 @@ from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
     Trajectory,
+    Transition,
     cells_of,
     stage_of,
     strategies_of,
@@ -26,10 +27,18 @@ from menash_pz.learners.engine.rows import (
 from menash_pz.learners.engine.store import ACTIONS, CELLS, ROWS, Store
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
-from menash_pz.learners.optimistic.planned_policy import planned_cells
-from menash_pz.learners.optimistic.sides import Sides, in_user_units
-from menash_pz.learners.optimistic.values import Output, Values, before_solving, note_episode
+from menash_pz.learners.optimistic.values import (
+    Output,
+    Values,
+    before_solving,
+    is_output_full,
+    note_episode,
+    note_transition,
+)
+from menash_pz.learners.planning.counts import Counts, count_trajectory, lacks_room
+from menash_pz.learners.planning.estimates import Estimates, update_estimates
 from menash_pz.learners.protocol import Bounds
+from menash_pz.learners.sides import Sides, in_user_units
 
 OUTPUTS = ("planned", "kept", "last", "narrowest")
 
@@ -71,14 +80,10 @@ def output_bounds(learner: TabularLearner) -> Bounds:
     return optimism.start_bounds(learner.tables.rows, values)
 
 
-def output_policy(learner: TabularLearner, pessimism: float) -> Floats:
+def output_policy(learner: TabularLearner) -> Floats:
     """The probabilities of all cells."""
     rows = learner.tables.rows
     values = learner.tables.values
-    if learner.output_label == "planned":
-        # Own play leaves many joint actions untried for good, so they count at the worst.
-        doubt = 1.0 if values.rule.is_strategic else pessimism
-        return planned_cells(learner, values.sides, pessimism, doubt)
     if learner.output_label == "kept":
         kept = values.output.strategies.copy()
         kernel_for(_keep_safer_everywhere, values)(rows, values, kept)
@@ -90,6 +95,21 @@ def output_policy(learner: TabularLearner, pessimism: float) -> Floats:
         changed = np.repeat(has_changed, rows.row["cells"][: learner.num_rows])
         cells[changed] = output.saved[: len(cells)][changed]
     return cells
+
+
+@note_transition.register(Estimates)
+def _estimate(output: Estimates, rows: Rows, values: Values, transition: Transition) -> None:
+    update_estimates(output, rows, values.sides, values.q, transition)
+
+
+@note_episode.register(Counts)
+def _count(output: Counts, rows: Rows, values: Values, trajectory: Trajectory) -> None:
+    count_trajectory(output, rows, values.sides, trajectory)
+
+
+@is_output_full.register(Counts)
+def _lacks_room(output: Counts, rows: Rows) -> bool:
+    return lacks_room(output, rows)
 
 
 @before_solving.register(Narrowest)

@@ -20,7 +20,6 @@ from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.equilibrium.stage import copy_into, fill, set_product
 from menash_pz.learners.engine.rows import Rows, actions_of, cells_of, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Store, Table, record
-from menash_pz.learners.optimistic.sides import Sides
 from menash_pz.learners.optimistic.values import (
     Values,
     allowed_gain,
@@ -29,6 +28,7 @@ from menash_pz.learners.optimistic.values import (
     start_rule,
     update_v,
 )
+from menash_pz.learners.sides import Sides
 
 # As in `values.STATUS`, but for one side's matrix game.
 STATUS = record(slack="f8", wait="i4")

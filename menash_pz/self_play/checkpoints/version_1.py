@@ -9,7 +9,7 @@ from menash_envs.model.cells import dense_positions
 from menash_envs.storage import Arrays
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.moments import MAX_VISITS
-from menash_pz.learners.engine.store import ACTIONS, CELLS, NODE_CELLS, ROWS, Table
+from menash_pz.learners.engine.store import ACTIONS, CELLS, NODE_CELLS, ROWS, Table, record, records
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.policy.distributions import marginals_of
 
@@ -31,12 +31,9 @@ _OLD_NAMES = {
     "second_chance.row.weight": "second_chance.weight",
     "second_chance.step.squared_surprise": "second_chance.squared_surprise",
     "second_chance.step.peak": "second_chance.peak",
-    "model.counts.visits": "model.visits",
-    "model.rewards.average": "model.reward",
-    "model.rewards.variance": "model.reward_variance",
-    "model.slots.visits": "model.counts",
 }
-_NEW = ("values.status.wait", "model.counts.untold")
+_NEW = ("values.status.wait",)
+_OF_VERSION_4 = ("counts.", "estimates.")
 
 
 def migrated_options(learner: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -53,7 +50,7 @@ def merged_nodes(layout: Layout) -> Layout:
 
 
 def migrated_arrays(learner: TabularLearner, layout: Layout, old: Arrays) -> Arrays:
-    """The same arrays in the tables that `learner` has now."""
+    """The same arrays, as version 3 has them."""
     *_, legal = layout.listing()
     positions = dense_positions(legal, learner.setting.action_counts)
     convert: dict[int | None, Callable[[Table], Table]] = {
@@ -65,8 +62,10 @@ def migrated_arrays(learner: TabularLearner, layout: Layout, old: Arrays) -> Arr
     convert[NODE_CELLS] = convert[CELLS]  # no learner with such tables could share steps
     old = _restated(learner, old, legal, convert[CELLS])
 
-    learned_arrays = {}
+    learned_arrays = _model(old, convert[CELLS]) if "model.visits" in old else {}
     for name, empty in learner.learned_arrays().items():
+        if name.startswith(_OF_VERSION_4):
+            continue
         change = convert[learner.store.pool(name)]
         fields = {}
         for field in empty.dtype.names or [""]:
@@ -83,6 +82,19 @@ def migrated_arrays(learner: TabularLearner, layout: Layout, old: Arrays) -> Arr
     return learned_arrays
 
 
+def _model(old: Arrays, to_cells: Callable[[Table], Table]) -> Arrays:
+    def table(**fields: Table) -> Table:
+        columns = {name: to_cells(array) for name, array in fields.items()}
+        return records(record(**{name: array.dtype for name, array in columns.items()}), **columns)
+
+    visits = np.minimum(old["model.visits"], MAX_VISITS)
+    return {
+        "model.counts": table(visits=visits, untold=0 * visits),
+        "model.rewards": table(average=old["model.reward"], variance=old["model.reward_variance"]),
+        "model.slots": table(successor=old["model.successors"] + 1, visits=old["model.counts"]),
+    }
+
+
 def _restated(
     learner: TabularLearner, old: Arrays, legal: Table, to_cells: Callable[[Table], Table]
 ) -> Arrays:
@@ -93,9 +105,6 @@ def _restated(
             old[name] = np.moveaxis(old[name], 1, 2)
     if "cells" in old:
         old["visits"] = old["cells"]["n"][..., 0]
-    if "model.successors" in old:
-        is_used = old["model.counts"] > 0
-        old["model.slots.successor"] = np.where(is_used, old["model.successors"] + 1, 0)
     if "reach" in old:
         old["reach"] = old["reach"][:, None]
     if learner.plays_independently:

@@ -1,12 +1,16 @@
 """Episodes from any PettingZoo environment."""
 
+import math
 import sys
 import threading
+from collections.abc import Iterable
 
 import numpy as np
 
 from menash_envs.checks import InputError
+from menash_envs.compiled.decorators import compile_call
 from menash_envs.foreign.adapter import Actions, Adapter
+from menash_envs.model.cells import cell_counts
 from menash_envs.model.clock import Clock
 from menash_envs.model.state_keys import state_label
 from menash_envs.model.transitions import END
@@ -15,11 +19,13 @@ from menash_pz.compiled.sampling import Seeds, episode_seed
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.rows import CUT, Trajectory
-from menash_pz.self_play.checks.audit import Audit
-from menash_pz.self_play.episode_log import EpisodeLog
+from menash_pz.self_play.sources.tally import Tally, add_episode
+from menash_pz.self_play.unmodelled.audit import Audit
+from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
+from menash_pz.self_play.unmodelled.step_test import StepTest
 
 # What CPython takes for an entry of the indexes, with its tuples and numbers.
-NODE_BYTES = 230
+NODE_BYTES = 270
 ROW_BYTES = 200
 LABEL_BYTES = 150
 
@@ -29,7 +35,7 @@ Place = tuple[int, int, bytes]  # step, state and masks, which count as part of 
 class EnvLoop:
     """`progress` counts the episodes and the steps. `labels` gives each state's text by its key.
 
-    If there is a `log`, episodes go into it.
+    Episodes go into the `log` and the `step_test`, where there are such.
     """
 
     is_compiled = False
@@ -47,7 +53,9 @@ class EnvLoop:
         self.progress = np.zeros(2, np.int64)
         self.labels = dict[int, str]()
         self.clock = clock
+        self.tally = Tally(len(adapter.agents), clock.discount)
         self.log: EpisodeLog | None = None
+        self.step_test: StepTest | None = None
         self._adapter = adapter
         self._learner = learner
         self._seeds = seeds
@@ -55,20 +63,24 @@ class EnvLoop:
         self._audit = audit
         self._opponents = opponents
         self._node_of: dict[Place, int] = {}  # the step is 0 throughout if steps are shared
+        self._first_cells = [0]  # of each node, and then the end of the last
         self._any_node: dict[int, int] = {}  # in an endless game: of each state, whatever its masks
         # A plain game's masks follow from its state, so here they are left out, for speed.
         self._row_of: dict[Place, tuple[int, int, list[Actions]]] = {}
 
     def compile(self) -> None:
         self._learner.prepare()
+        compile_call(add_episode, self.tally.tables, np.zeros(1, np.int64), np.zeros((1, 1)))
 
     def run(self, until: int, stop: threading.Event) -> None:
         """Play until `until` episodes are done. An episode that `stop` interrupts is dropped."""
         for episode in range(int(self.progress[0]), until):
+            if self.step_test is not None:
+                self.step_test.check()
             if (trajectory := self._play(episode, stop)) is not None:
-                self._learner.learn_trajectory(trajectory)
-                if self.log is not None:
-                    self.log.add(trajectory)
+                self._learn(trajectory)
+                if self.step_test is not None:
+                    self.step_test.add(trajectory)
                 self.progress[0] = episode + 1
                 self.progress[1] += len(trajectory.cells)
             if stop.is_set():
@@ -77,21 +89,31 @@ class EnvLoop:
     def resume(self, layout: Layout) -> None:
         steps = layout.node_steps(self._learner.shares_steps)
         masks = map(self._adapter.pack, layout.node_legal)
-        for node, place in enumerate(zip(steps.tolist(), layout.node_states.tolist(), masks)):
-            self._remember(place, node)
+        places = zip(steps.tolist(), layout.node_states.tolist(), masks)
+        for place, cells in zip(places, cell_counts(layout.node_legal).tolist()):
+            self._remember(place, cells)
 
-    def take_over(self, earlier: "EnvLoop", layout: Layout) -> None:
-        """Go on from a loop whose learner had that layout, and teach ours the logged episodes."""
-        self.progress = earlier.progress
-        self.labels = earlier.labels
-        self.log = earlier.log
+    def replay(self, layout: Layout, episodes: Iterable[Trajectory]) -> None:
+        """Give a new learner these rows, and teach it episodes that were played in them."""
+        learner = self._learner
         for state, legal in zip(layout.node_states.tolist(), layout.node_legal):
-            self._learner.open_node(state, legal)
+            learner.open_node(state, legal)
         for node, step in zip(layout.row_nodes.tolist(), layout.row_steps.tolist()):
-            self._learner.open_row(node, step)
+            learner.open_row(node, step)
         self.resume(layout)
+        for trajectory in episodes:
+            nodes, cells, rewards = trajectory
+            for step in range(len(cells) - 1 if learner.learns_each_step else 0):
+                one = slice(step, step + 1)
+                learner.learn_step(Trajectory(nodes[step : step + 2], cells[one], rewards[one]))
+            self._learn(trajectory)
+
+    def _learn(self, trajectory: Trajectory) -> None:
+        self._learner.learn_trajectory(trajectory)
+        first_cells = [self._first_cells[node] for node in trajectory.nodes[:-1].tolist()]
+        add_episode(self.tally.tables, trajectory.cells + first_cells, trajectory.rewards)
         if self.log is not None:
-            self.log.teach(self._learner)
+            self.log.add(trajectory)
 
     def _play(self, episode: int, stop: threading.Event) -> Trajectory | None:
         adapter = self._adapter
@@ -110,11 +132,9 @@ class EnvLoop:
         cells: list[int] = []
         rewards: list[float] = []
         paid: list[float] = []
-        length = (
-            audit.findings.get("shown_steps", self.clock.episode_length)
-            if audit
-            else self.clock.episode_length
-        )
+        length = self.clock.episode_length
+        if audit and audit.evidence.shown_steps is not None:
+            length = audit.evidence.shown_steps
         for step in range(length):
             place = step if step < last else last, adapter.key(), adapter.masks() if audit else b""
             if audit:
@@ -180,12 +200,17 @@ class EnvLoop:
     def _node(self, step: int, key: int, masks: bytes) -> int:
         place = self._node_step(step), key, masks
         if place not in self._node_of:
-            self._remember(place, self._learner.open_node(key, self._adapter.legal(masks)))
+            legal = self._adapter.legal(masks)
+            self._learner.open_node(key, legal)
+            self._remember(place, math.prod(legal.sum(axis=1).tolist()))
         return self._node_of[place]
 
-    def _remember(self, place: Place, node: int) -> None:
+    def _remember(self, place: Place, cells: int) -> None:
+        """Of the learner's next node."""
+        node = len(self._first_cells) - 1
         self._node_of[place] = node
-        self._learner.count_bytes(NODE_BYTES)
+        self._first_cells.append(self._first_cells[-1] + cells)
+        self._learner.count_bytes(NODE_BYTES + self.tally.make_room(self._first_cells[-1]))
         if self.clock.is_endless:
             self._any_node[place[1]] = node
 

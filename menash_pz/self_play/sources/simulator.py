@@ -31,7 +31,9 @@ from menash_pz.learners.engine.rows import (
     layer,
     row_at,
 )
+from menash_pz.learners.engine.store import NODE_CELLS
 from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.self_play.sources import tally
 
 NO_NODE = -1
 # What `_simulate` returns, if not the game's node that needs room.
@@ -52,6 +54,7 @@ class Simulator:
     def __init__(self, game: MarkovGame, learner: TabularLearner, seeds: Seeds) -> None:
         self.progress = np.zeros(2, np.int64)
         self.labels = dict[int, str]()
+        self.tally = tally.Tally(game.num_players, game.discount)
         self._game = game
         self._learner = learner
         self._seeds = seeds
@@ -62,6 +65,7 @@ class Simulator:
         self._buffer = Trajectory(
             np.append(steps, 0), steps, np.zeros((len(steps), game.num_players))
         )
+        self._node_cells = steps.copy()
         held = self._node_of, self._rules.sums, *self._rules[:2], *self._buffer
         learner.count_bytes(sum(array.nbytes for array in held))
         self._pause = np.zeros(2, np.int64)
@@ -93,8 +97,12 @@ class Simulator:
         self._node_of[np.minimum(steps, len(self._node_of) - 1), states] = np.arange(len(states))
 
     def _arguments(self) -> tuple[object, ...]:
-        parts = self._rules, self._seeds, self._node_of, self._buffer, self._pause, self.progress
-        return self._learner.tables, *parts, bool(self._learner.looks_past_horizon)
+        learner = self._learner
+        learner.count_bytes(self.tally.make_room(int(learner.store.capacity[NODE_CELLS])))
+        game = self._rules, self._seeds, self._node_of
+        episode = self._buffer, self._node_cells, self._pause
+        counts = self.progress, self.tally.tables
+        return learner.tables, *game, *episode, *counts, bool(learner.looks_past_horizon)
 
 
 def _simulate(
@@ -103,8 +111,10 @@ def _simulate(
     seeds: Seeds,
     node_of: NDArray[np.int32],
     buffer: Trajectory,
+    node_cells: Ints,
     pause: Ints,
     progress: Ints,
+    tallied: tally.Tables,
     looks_past: bool,
     until: int,
 ) -> int:
@@ -146,6 +156,7 @@ def _simulate(
 
             played = draw_cell(rows, row, seeds.actions, episode, step)
             buffer.cells[step] = played
+            node_cells[step] = rows.node[node].first_cell + played
             cell = rules.first_cell[place] + played
             outcome = draw_outcome(rules, cell, uniform(seed, step + 1))
             state = pay(rules, cell, outcome, buffer.rewards[step])
@@ -155,6 +166,7 @@ def _simulate(
         trajectory = Trajectory(buffer.nodes, buffer.cells[:step], buffer.rewards)
         if not learn_unless_full(tables, trajectory):
             return LEARNER_IS_FULL  # and the next call draws this episode again
+        tally.add_episode(tallied, node_cells[:step], buffer.rewards)
         progress[0] += 1
         progress[1] += step
     return DONE

@@ -20,7 +20,7 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import learning_rate
 from menash_pz.learners.engine.rows import Transition, actions_of, own_action, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Store
-from menash_pz.learners.optimistic.sides import Sides, discounted_next, make_sides, side_reward
+from menash_pz.learners.sides import Sides, discounted_next, make_sides, side_reward
 
 
 class Bandits(NamedTuple):

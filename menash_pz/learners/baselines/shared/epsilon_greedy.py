@@ -13,7 +13,7 @@ from menash_envs.checks import Floats, number
 from menash_envs.compiled.decorators import inline
 from menash_pz.custom import ENDED, UNSEEN, CompiledLearner, Transition, joint_actions, step_of
 from menash_pz.learners.engine.moments import capped_lag
-from menash_pz.learners.optimistic.sides import make_sides, player_values
+from menash_pz.learners.sides import make_sides, player_values
 
 RESOLVE_THRESHOLD = 0.05  # of the return's range; see `is_due_to_solve`
 

@@ -21,7 +21,7 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import learning_rate
 from menash_pz.learners.engine.rows import Transition, actions_of, strategies_of
 from menash_pz.learners.engine.store import ACTIONS, ROWS, Store, Table, record
-from menash_pz.learners.optimistic.sides import Sides, discounted_next, make_sides, side_reward
+from menash_pz.learners.sides import Sides, discounted_next, make_sides, side_reward
 
 ACTION = record(latest="f8", q="f8")
 PLAYER = record(value="f8", variance="f8")  # averaged over rounds

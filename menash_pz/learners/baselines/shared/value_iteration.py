@@ -16,14 +16,6 @@ from menash_pz.learners.baselines.shared.averaging import (
     averaged,
     new_average,
 )
-from menash_pz.learners.baselines.shared.model import (
-    ModelBased,
-    as_counted_game,
-    next_moments,
-    planned_mean,
-    record_trajectory,
-    visits_of,
-)
 from menash_pz.learners.engine.hooks import Tables, hook
 from menash_pz.learners.engine.rows import (
     NO_ROW,
@@ -38,32 +30,31 @@ from menash_pz.learners.engine.rows import (
     transition_at,
 )
 from menash_pz.learners.engine.store import MAX_INDEX, Store
-from menash_pz.learners.optimistic.general_sum.counted_game import CountedGame
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
     count_visit,
     new_lower_order_bonus,
     note_td_error,
 )
-from menash_pz.learners.optimistic.output_policies import new_output
-from menash_pz.learners.optimistic.planned_policy import (
-    Plan,
-    pessimistic_mean,
-    untried_value,
+from menash_pz.learners.optimistic.sweep_schedule import begin_sweep, new_sweeps
+from menash_pz.learners.optimistic.values import (
+    improve_policy,
+    set_q,
 )
-from menash_pz.learners.optimistic.sides import (
-    Sides,
+from menash_pz.learners.planning.counts import (
+    count_trajectory,
+    lacks_room,
+    midpoint_variance,
+    new_counts,
+    next_moments,
+    visits_of,
+)
+from menash_pz.learners.sides import (
     discounted_next,
     make_sides,
     nearest_zero,
     side_reward,
     step_after,
-)
-from menash_pz.learners.optimistic.sweep_schedule import begin_sweep, new_sweeps
-from menash_pz.learners.optimistic.values import (
-    Output,
-    improve_policy,
-    set_q,
 )
 
 CELLS_PER_VISIT = 32  # that are backed up on average, at most, in a general-sum game
@@ -82,7 +73,7 @@ def shrinkage(t: Tables, visits: int) -> float:
 
 
 @dataclass(eq=False)
-class Planner(ModelBased, OptimisticBaseline):
+class Planner(OptimisticBaseline):
     """A learner that plans optimistically on an estimated model.
 
     Attributes:
@@ -94,6 +85,8 @@ class Planner(ModelBased, OptimisticBaseline):
     c_b: float
     c_range: float
     replan: float = 0.05
+
+    learns_from_counts = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -107,17 +100,11 @@ class Planner(ModelBased, OptimisticBaseline):
         least_wait = self.episodes_between_sweeps if self.replan > 0 else 0
         return {
             "values": self.new_values(store, sides),
-            "model": self.new_model(store, sides),
+            "counts": new_counts(store, sides, is_capped=False),
             "average": new_average(store, self.output_label == AVERAGED),
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
             "sweeps": new_sweeps(store, self.replan, least_wait),
         }
-
-    def new_output(self, store: Store, sides: Sides, label: str) -> Output:
-        return new_output(label, store, sides)
-
-    def counted_game(self) -> CountedGame:
-        return as_counted_game(self.tables.model, self.tables.rows)
 
     def output_cells(self) -> Floats:
         return averaged(self.tables.rows, self.tables.average, super().output_cells())
@@ -127,7 +114,7 @@ class Planner(ModelBased, OptimisticBaseline):
         rows = t.rows
         for step in range(len(trajectory.cells)):
             _note_visit(t, transition_at(rows, trajectory, step, layer(len(rows.newest), step)))
-        record_trajectory(rows, t.model, t.values.sides, trajectory)
+        count_trajectory(t.counts, rows, t.values.sides, trajectory)
         row = begin_sweep(rows, t.sweeps, t.values.episodes[0] + 1)
         if row == NO_ROW:
             for step in range(len(trajectory.cells) - 1, -1, -1):
@@ -140,34 +127,25 @@ class Planner(ModelBased, OptimisticBaseline):
             row = row_before(rows, row)
 
     @staticmethod
-    def pessimistic_q(t: Tables, plan: Plan, row: int, cell: int, player: int) -> float:
-        rows = t.rows
-        model = t.model
-        sides = t.values.sides
-        visits = visits_of(rows, model, row, cell)
-        if visits == 0:
-            return untried_value(plan, sides, rows.row[row].step, player)
-        mean, variance = planned_mean(rows, model, sides, plan, row, cell, player)
-        extra = _whole_bonus(t, row, player, visits, variance, 0.0)
-        mean = shrinkage(t, visits) * mean + _prior(t, row, player, visits)
-        return pessimistic_mean(plan, mean, variance, visits, extra)
+    def is_full(t: Tables, trajectory: Trajectory) -> bool:
+        return lacks_room(t.counts, t.rows)
 
 
 @inline
 def _note_visit(t: Tables, transition: Transition) -> None:
     rows = t.rows
-    model = t.model
+    counts = t.counts
     sides = t.values.sides
     v = t.values.v
     step, row, cell, rewards, successor = transition
     add_to_average(rows, t.average, row, rows.policy[rows.row[row].first_cell :], 0.0)
-    if visits_of(rows, model, row, cell) > 0:
+    if visits_of(counts, rows, row, cell) > 0:
         for player in range(sides.pairs):
+            columns = player, player + sides.pairs
             unseen = sides.v_max[step_after(sides, step), player]
-            mean = model.rewards[node_cell(rows, row, cell), player].average
-            mean += next_moments(
-                rows, model, sides.discount, row, cell, v, (player, player), (unseen, unseen)
-            )[0]
+            mean = counts.rewards[node_cell(rows, row, cell), player].average
+            later, _, _ = next_moments(counts, rows, row, cell, v, columns, (unseen, unseen))
+            mean += sides.discount * later
             target = side_reward(sides, rewards, player) + discounted_next(
                 sides, v, step, successor, player
             )
@@ -189,22 +167,26 @@ def _back_up_visit(t: Tables, row: int, played: int) -> None:
 def _back_up(t: Tables, row: int, first: int, end: int) -> None:
     rows = t.rows
     values = t.values
-    model = t.model
+    counts = t.counts
     sides = t.values.sides
     step = rows.row[row].step
     v_max = sides.v_max[step]
     next_v_max = sides.v_max[step_after(sides, step)]
     for cell in range(first, end):
-        visits = visits_of(rows, model, row, cell)
+        visits = visits_of(counts, rows, row, cell)
         if visits > 0:
             for upper in range(sides.pairs):
                 lower = upper + sides.pairs
-                reward = model.rewards[node_cell(rows, row, cell), upper]
+                reward = counts.rewards[node_cell(rows, row, cell), upper]
                 unseen = next_v_max[upper], next_v_max[lower]
-                high, low, variance = next_moments(
-                    rows, model, sides.discount, row, cell, values.v, (upper, lower), unseen
+                high, low, square = next_moments(
+                    counts, rows, row, cell, values.v, (upper, lower), unseen
                 )
-                variance += reward.variance
+                variance = reward.variance + sides.discount**2 * midpoint_variance(
+                    high, low, square
+                )
+                high *= sides.discount
+                low *= sides.discount
                 extra = _whole_bonus(t, row, upper, visits, variance, high + low)
                 kept = shrinkage(t, visits)
                 prior = _prior(t, row, upper, visits)

@@ -1,0 +1,1 @@
+"""How the policy that is returned is planned, apart from the play that explores."""

@@ -1,0 +1,1 @@
+"""The plan of a general-sum game, from counted transitions."""

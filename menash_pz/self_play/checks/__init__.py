@@ -1,1 +1,0 @@
-"""Checks, on the episodes that are played, of what learning assumes."""

@@ -1,0 +1,50 @@
+"""The terms and the learner with which a new run begins."""
+
+import dataclasses
+from typing import Any
+
+from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.protocol import Learner
+from menash_pz.self_play.assembly import choose_learner, default_learner
+from menash_pz.self_play.declarations import is_declared_stationary
+from menash_pz.self_play.seating import Seating
+from menash_pz.self_play.terms import Terms
+from menash_pz.self_play.unmodelled.found_values import Given, find_values
+
+
+def first_terms(
+    seating: Seating,
+    terms: Terms,
+    horizon: int | None,
+    discount: float | None,
+    asked_for: str | Learner | None,
+    options: dict[str, Any],
+) -> tuple[Terms, Learner]:
+    """`terms` holds what the user gave. With no model, the rest is found."""
+    adapter = seating.adapter
+    learner = choose_learner(adapter, asked_for, options)
+    if adapter.model is not None or learner.certified:  # a proof rests on no finding
+        clock = adapter.clock(horizon, discount)
+        is_stationary = is_declared_stationary(adapter)
+        return dataclasses.replace(terms, clock=clock, is_stationary=is_stationary), learner
+
+    given = Given(horizon, discount, terms.reward_range, asked_for is not None, _may_share(learner))
+    taken = find_values(seating, given)
+    if asked_for is None:
+        learner = choose_learner(adapter, default_learner(taken.zero_sum), options)
+    can_start_again = isinstance(learner, TabularLearner)
+    terms = dataclasses.replace(
+        terms,
+        clock=taken.clock,
+        reward_range=taken.reward_range,
+        is_stationary=taken.is_stationary,
+        found=taken.found if can_start_again else (),
+        learner_options=options if asked_for is None else None,
+    )
+    return terms, learner
+
+
+def _may_share(learner: Learner) -> bool:
+    if not isinstance(learner, TabularLearner):
+        return False
+    return learner.share_steps is None and learner.why_unshared() is None

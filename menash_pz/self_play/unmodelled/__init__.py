@@ -1,0 +1,1 @@
+"""What a run finds out, checks and remembers, where its environment has no model."""
