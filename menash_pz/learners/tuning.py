@@ -16,6 +16,7 @@ class Tuning(NamedTuple):
     pessimism: float = 0.7
     c_noise: float = 3.0
     c_untried: float = 1.5
+    c_bound: float = 0.25
     fast_lag: float = 8.0
     slow_lag: float = 2.0
     # When a state's policy is solved again; see `values.improve_policy`.

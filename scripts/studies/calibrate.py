@@ -17,6 +17,7 @@ import itertools
 import math
 import sys
 
+import applied_games as applied
 import general_sum_games as structured
 import numpy as np
 from study_games import board_game, coin_rewards, fixed, long_game, seeded, sparse_game, uniform_gap
@@ -73,6 +74,8 @@ def zero_sum_suite(base):
     yield make_game("combination_lock", horizon=8, seed=base + 5), 4000
     yield make_game("pursuit_evasion", width=3, height=2), 10_000
     yield make_game("soccer", horizon=6), 100_000
+    for index, kind in enumerate((applied.Advertising, applied.Patrol, applied.Upkeep)):
+        yield applied.exact_game(kind(base + 21 + index), is_noisy=True), 3000
 
 
 def general_sum_suite(base):
@@ -84,6 +87,7 @@ def general_sum_suite(base):
     yield structured.orchard(base + 19, players=2), 6000
     yield structured.inspection(base + 20), 20_000
     yield make_game("coin_game", size=2, horizon=4), 6000
+    yield applied.exact_game(applied.Aquifer(base + 24), is_noisy=True), 3000
 
 
 def short_suite(base):
@@ -133,22 +137,29 @@ PLAN = {
     "plan_noise": ladder(4.0, 1, 2),
     "plan_welfare": ladder(0.25, 2, 2),
 }
+PESSIMISM = 0.7, [0.0, 0.35, 0.5, 0.7, 1.0, 1.4]
+ESTIMATES = {  # every model-free learner's planned policy takes the values that `practical` finds
+    "slow_lag": (2.0, LAG[1]),
+    "fast_lag": (8.0, LAG[1]),
+    "c_bound": ladder(0.25, 2, 2),
+}
 SEARCHES = {
     "practical": {
+        **ESTIMATES,
         "c_bernstein": (1.4, NOISE[1]),
         "c_const": ladder(0.012, 3, 2),
         "c_td": ladder(40.0, 3, 2),
-        "pessimism": (0.7, [0.15, 0.3, 0.45, 0.7, 1.0]),
+        "pessimism": PESSIMISM,
         "resolve_threshold": (0.035, [0.02, 0.035, 0.05]),
         "c_sqrt_n": ladder(0.001, 1, 2),
         "settlement": ladder(0.1, 3, 1),
         "lag": (16.0, LAG[1]),
     },
     "recall": {
-        "c_bernstein": (1.4, NOISE[1]),
+        "c_bernstein": (1.4, [*NOISE[1], 2.8]),
         "c_const": ladder(0.096, 4, 3),
         "c_td": ladder(20.0, 3, 3),
-        "pessimism": (0.7, [0.15, 0.3, 0.45, 0.7, 1.0]),
+        "pessimism": PESSIMISM,
         "c_sqrt_n": ladder(0.001, 1, 2),
         "settlement": ladder(0.025, 1, 2),
         "lag": (8.0, LAG[1]),
@@ -230,7 +241,7 @@ GRIDS = {
     }
 }
 SHARED = {
-    "pessimism": (0.15, [0.0, 0.15, 0.3, 0.45, 0.7, 1.0]),
+    "pessimism": PESSIMISM,
     "c_td": (69.0, [5.0, 10.0, 20.0, 40.0, 69.0, 160.0, 320.0]),
     "resolve_threshold": (0.02, [0.01, 0.02, 0.035, 0.05]),
 }

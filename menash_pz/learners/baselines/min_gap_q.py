@@ -29,7 +29,6 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
 )
 from menash_pz.learners.optimistic.values import (
     improve_policy,
-    note_transition,
     set_q,
     start_at_v_max,
 )
@@ -115,7 +114,6 @@ class MinGapQ(OptimisticBaseline):
                 ceiling = t.values.q[cell, side] if t.monotone else sides.v_max[step, side]
                 set_q(t.rows, t.values, row, cell, side, min(entry.estimate + extra, ceiling))
         improve_policy(t.rows, t.values, row)
-        note_transition(t.values.output, t.rows, t.values, transition)
         is_closer = v[row, 0] + v[row, 1] < t.references[row, 0] + t.references[row, 1]
         if is_closer and t.lower_order.row[row].visits <= t.settle_after:
             copy_into(t.references[row], v[row])

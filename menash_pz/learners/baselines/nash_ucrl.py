@@ -22,7 +22,7 @@ from menash_pz.custom import per_joint_action
 from menash_pz.equilibrium.stage import fill
 from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
-from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at, transition_at
+from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at
 from menash_pz.learners.engine.store import CELLS, Store, record
 from menash_pz.learners.optimistic.learner import OptimisticBaseline
 from menash_pz.learners.optimistic.lower_order_bonus import (
@@ -32,7 +32,6 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
 )
 from menash_pz.learners.optimistic.values import (
     improve_policy,
-    note_transition,
     set_q,
     start_at_v_max,
 )
@@ -145,8 +144,6 @@ class NashUCRL(OptimisticBaseline):
                     )
             count_visit(t.lower_order, t.rows, sides, row)
             _back_up(t, row)
-            transition = transition_at(rows, trajectory, step, step)
-            note_transition(t.values.output, rows, t.values, transition)
 
 
 @inline

@@ -30,7 +30,6 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
 )
 from menash_pz.learners.optimistic.values import (
     improve_policy,
-    note_transition,
     set_q,
 )
 from menash_pz.learners.sides import discounted_next, make_sides, side_reward
@@ -102,4 +101,3 @@ class OptimisticNashQ(OptimisticBaseline):
                 q = min(t.q[cell, side] + extra, sides.v_max[step, side])
                 set_q(t.rows, t.values, row, cell, side, q)
         improve_policy(t.rows, t.values, row)
-        note_transition(t.values.output, t.rows, t.values, transition)

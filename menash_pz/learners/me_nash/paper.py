@@ -24,7 +24,7 @@ from menash_pz.learners.me_nash.reference import (
     update_references,
 )
 from menash_pz.learners.optimistic.exploration import MEANS
-from menash_pz.learners.optimistic.values import note_transition, solve_row
+from menash_pz.learners.optimistic.values import solve_row
 from menash_pz.learners.sides import discounted_next, side_reward, unit_interval_sides
 
 ASSUMED_STATES = 1_000_000  # S in the logarithm, where the environment does not say
@@ -109,7 +109,6 @@ class Paper(Preset):
                     expected(stage_of(rows, q, rows.policy, row), side), v[row, side]
                 )
             update_references(references, v, row, pair, 1.0)  # lines 16-19
-        note_transition(values.output, rows, values, transition)
 
 
 @inline

@@ -33,7 +33,7 @@ from menash_pz.learners.optimistic.lower_order_bonus import (
     new_lower_order_bonus,
     note_td_error,
 )
-from menash_pz.learners.optimistic.values import improve_policy, note_transition, set_q
+from menash_pz.learners.optimistic.values import improve_policy, set_q
 from menash_pz.learners.sides import discounted_next, make_sides, side_reward
 
 # Variances only size the bonus, so single precision is enough for them.
@@ -112,7 +112,6 @@ class Practical(Calibrated):
         for changed in cells_to_refresh(t.lower_order, t.rows, sides, row, played):
             update_q(t, step, row, changed)  # lines 11-12
         update_policy(t, transition)  # lines 13-15
-        note_transition(t.values.output, t.rows, t.values, transition)
         for pair in range(sides.pairs):  # lines 16-19
             threshold = t.constants.settlement * sides.v_range[step, pair]
             update_references(t.references, t.values.v, row, pair, threshold)

@@ -120,7 +120,7 @@ class OptimisticLearner(CountingLearner):
         values = self.tables.values
         if self.learns_from_counts:
             return Counted(self.tables.counts)
-        return Estimated(values.output, values.q)
+        return Estimated(values.output, values.q, self.tuning.c_bound)
 
     def general_sum_plan(self) -> Planned:
         """The policy and its bounds are both asked for at each point, so the last plan is kept."""

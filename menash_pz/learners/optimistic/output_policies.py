@@ -19,7 +19,6 @@ from menash_pz.learners.engine.rows import (
     NO_ROW,
     Rows,
     Trajectory,
-    Transition,
     cells_of,
     stage_of,
     strategies_of,
@@ -33,7 +32,6 @@ from menash_pz.learners.optimistic.values import (
     before_solving,
     is_output_full,
     note_episode,
-    note_transition,
 )
 from menash_pz.learners.planning.counts import Counts, count_trajectory, lacks_room
 from menash_pz.learners.planning.estimates import Estimates, update_estimates
@@ -97,9 +95,9 @@ def output_policy(learner: TabularLearner) -> Floats:
     return cells
 
 
-@note_transition.register(Estimates)
-def _estimate(output: Estimates, rows: Rows, values: Values, transition: Transition) -> None:
-    update_estimates(output, rows, values.sides, values.q, transition)
+@note_episode.register(Estimates)
+def _estimate(output: Estimates, rows: Rows, values: Values, trajectory: Trajectory) -> None:
+    update_estimates(output, rows, values.sides, values.q, trajectory)
 
 
 @note_episode.register(Counts)

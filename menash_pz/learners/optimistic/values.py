@@ -11,7 +11,7 @@ from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import generic, inline
 from menash_pz.equilibrium.solver import Solver, best_deviation, solve_stage_game, welfare_loss
 from menash_pz.equilibrium.stage import expected, set_marginals
-from menash_pz.learners.engine.rows import Rows, Trajectory, Transition, cells_of, row_at, stage_of
+from menash_pz.learners.engine.rows import Rows, Trajectory, cells_of, row_at, stage_of
 from menash_pz.learners.engine.store import CELLS, ROWS, Store, Table, record
 from menash_pz.learners.engine.support import Unlisted
 from menash_pz.learners.protocol import Bounds
@@ -102,11 +102,6 @@ def set_strategies(rule: Rule, rows: Rows, values: Values, row: int, side: int) 
 @generic
 def before_solving(output: Output, rows: Rows, values: Values, row: int) -> None:
     """Save what the output needs of the policy that is about to go."""
-
-
-@generic
-def note_transition(output: Output, rows: Rows, values: Values, transition: Transition) -> None:
-    """Let the output learn from a transition."""
 
 
 @generic

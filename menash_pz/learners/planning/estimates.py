@@ -16,11 +16,22 @@ import numpy as np
 
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline, kernel
+from menash_envs.compiled.intrinsics import prefetch
 from menash_pz.equilibrium.matrix_game import MatrixGame, solve_matrix_game
 from menash_pz.equilibrium.simplex import Simplex, new_simplex
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.learners.engine.moments import MAX_VISITS, learning_rate, running_moments
-from menash_pz.learners.engine.rows import ENDED, Rows, Transition, cells_of
+from menash_pz.learners.engine.rows import (
+    ENDED,
+    NO_ROW,
+    Rows,
+    Trajectory,
+    Transition,
+    cells_of,
+    row_at,
+    shared_steps,
+    transition_at,
+)
 from menash_pz.learners.engine.store import CELLS, ROWS, Store, Table, record
 from menash_pz.learners.planning.zero_sum import MaximinPlan, Target, target_of, within_bounds
 from menash_pz.learners.sides import Sides, opposite, side_reward, step_after
@@ -31,7 +42,7 @@ ROW = record(w="f8", visits="i8", solve_at="i8")
 STEP = record(typical="f8", visits="i8")  # a running mean of all the step's targets
 TYPICAL_LAG = 50.0
 LAG_PER_STEP = 2.0  # that is left; with fewer steps there is less to forget
-SOLVE_GROWTH = 0.02  # of a row's visits, between the times at which its W is solved
+SOLVE_GROWTH = 0.05  # of a row's visits, between the times at which its W is solved
 
 
 class Estimates(NamedTuple):
@@ -50,6 +61,7 @@ class Estimated(NamedTuple):
 
     estimates: Estimates
     q: Floats  # the learner's bounds
+    c_bound: float  # see `_within_q`
 
 
 def new_estimates(
@@ -67,8 +79,26 @@ def new_estimates(
     )
 
 
-@inline
+@kernel
 def update_estimates(
+    estimates: Estimates, rows: Rows, sides: Sides, q: Floats, trajectory: Trajectory
+) -> None:
+    """Backwards through an episode, for every row that can learn from each of its steps."""
+    for step in range(len(trajectory.cells) - 1, -1, -1):
+        node = trajectory.nodes[step]
+        first, last = shared_steps(rows, trajectory, step)
+        for shared_step in range(first, last):
+            row = row_at(rows, node, shared_step)
+            if row != NO_ROW:
+                prefetch(estimates.cells, rows.row[row].first_cell + trajectory.cells[step])
+        for shared_step in range(last, first - 1, -1):
+            if row_at(rows, node, shared_step) != NO_ROW:
+                transition = transition_at(rows, trajectory, step, shared_step)
+                _update(estimates, rows, sides, q, transition)
+
+
+@inline
+def _update(
     estimates: Estimates, rows: Rows, sides: Sides, q: Floats, transition: Transition
 ) -> None:
     step, row, played, rewards, successor = transition
@@ -122,7 +152,7 @@ def _lag(lag: float, rows: Rows, step: int) -> float:
     return min(lag, LAG_PER_STEP * (rows.last_step - step))
 
 
-@kernel
+@inline
 def _solve_w(estimates: Estimates, rows: Rows, sides: Sides, q: Floats, row: int) -> None:
     """An untried cell counts as the mean of the tried ones. None may lie outside its bounds."""
     first, end = cells_of(rows, row)
@@ -163,5 +193,10 @@ def _slow_target(source: Estimated, plan: MaximinPlan, row: int, cell: int, play
 
 
 @within_bounds.register(Estimated)
-def _within_q(source: Estimated, plan: MaximinPlan, cell: int, player: int, q: float) -> float:
-    return _clipped(q, plan.sides, source.q, cell, player)
+def _within_q(
+    source: Estimated, plan: MaximinPlan, cell: int, player: int, q: float, spread: float
+) -> float:
+    """A mean can be stale, so a cell gains from a lower bound that is within `spread` of it."""
+    q = _clipped(q, plan.sides, source.q, cell, player)
+    lower_bound = _clipped(-np.inf, plan.sides, source.q, cell, player)
+    return q - source.c_bound * min(q - lower_bound, spread)

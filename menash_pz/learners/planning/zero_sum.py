@@ -85,7 +85,9 @@ def target_of(source: Source, plan: MaximinPlan, row: int, cell: int, player: in
 
 
 @generic
-def within_bounds(source: Source, plan: MaximinPlan, cell: int, player: int, q: float) -> float:
+def within_bounds(
+    source: Source, plan: MaximinPlan, cell: int, player: int, q: float, spread: float
+) -> float:
     """A source that has bounds on Q keeps the cautious value between them."""
     return q
 
@@ -202,7 +204,8 @@ def _set_payoffs(source: Source, plan: MaximinPlan, row: int, player: int, scale
         if plan.visits[cell] > 0:
             q = plan.means[cell] - caution.errors * sqrt(plan.variances[cell])
             q -= caution.noise * scales.sigma / plan.visits[cell]
-        plan.payoffs[cell - first] = within_bounds(source, plan, cell, player, max(q, lowest))
+        q = max(q, lowest)
+        plan.payoffs[cell - first] = within_bounds(source, plan, cell, player, q, scales.spread)
 
 
 @inline
