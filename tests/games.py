@@ -58,9 +58,8 @@ def assert_same_result(one, other):
     )
     for name in ("steps", "states", "legal", "table"):
         np.testing.assert_array_equal(getattr(one.policy, name), getattr(other.policy, name))
-    assert [(p.episodes, p.gap, p.regret) for p in one.curve] == [
-        (p.episodes, p.gap, p.regret) for p in other.curve
-    ]
+    for name in ("episodes", "gap", "regret", "played_returns", "new_share"):
+        assert [getattr(p, name) for p in one.curve] == [getattr(p, name) for p in other.curve]
 
 
 class Duel(ParallelEnv):

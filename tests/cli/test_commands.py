@@ -1,3 +1,4 @@
+import csv
 import subprocess
 import sys
 from importlib import metadata

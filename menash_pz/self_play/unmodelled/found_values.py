@@ -21,7 +21,12 @@ from menash_pz.self_play.seating import Seating
 from menash_pz.self_play.terms import Evidence
 from menash_pz.self_play.unmodelled.audit import RANGE_TOLERANCE
 from menash_pz.self_play.unmodelled.constant_sum import varying_sum
-from menash_pz.self_play.unmodelled.trial_episodes import TrialEpisode, trial_episodes
+from menash_pz.self_play.unmodelled.step_test import what_follows_the_step
+from menash_pz.self_play.unmodelled.trial_episodes import (
+    TrialEpisode,
+    as_trajectories,
+    trial_episodes,
+)
 
 
 class Given(NamedTuple):
@@ -66,6 +71,9 @@ def find_values(seating: Seating, given: Given) -> Taken:
     is_stationary = is_declared_stationary(adapter)
     if is_open["share_steps"] and adapter.game is None:
         is_stationary = _repeat_states(episodes)
+    if is_open["share_steps"] and is_stationary and episodes:
+        # Random play goes where a learner that trusts the wrong rules may never go again.
+        is_stationary = what_follows_the_step(as_trajectories(episodes, clock.steps)) is None
 
     is_assumed = is_open | {
         "zero_sum": is_open["zero_sum"] and zero_sum,

@@ -67,19 +67,22 @@ class MarkovTest:
         low, high = self._reward_range.T
         # Rewards with noise never repeat, so they are also tried coarsely.
         coarse = np.floor(4 * (rewards - low) / np.maximum(high - low, 1e-300)).astype(np.int64)
-        outcomes = (
-            _mixed(successors, *rewards.view(np.int64).T),
-            _mixed(*coarse.T),
-            _mixed(successors),
-        )
-        # Where steps are shared, a stop by the clock is no part of the rules.
-        used = np.flatnonzero((successors != CUT) | (not self._shares_steps))
+        # Where steps are shared, a stop by the clock is no part of the rules, but its reward is.
+        told = np.flatnonzero((successors != CUT) | (not self._shares_steps))
+        every = np.arange(len(steps))
+        outcomes = [
+            (_mixed(successors, *rewards.view(np.int64).T), told),
+            (_mixed(*coarse.T), every),
+            (_mixed(successors), told),
+        ]
+        if len(told) < len(every):
+            outcomes.append((_mixed(*rewards.view(np.int64).T), every))
         observed = np.array(self._observed)
         contexts = list(_contexts(cells, steps, self._shares_steps))
         if observed.any():
             contexts.append(observed)
         for context in contexts:
-            for outcome in outcomes:
+            for outcome, used in outcomes:
                 evidence = _evidence(cells[used], context[used], outcome[used] % SYMBOLS)
                 if len(used) and evidence.max() > EVIDENCE:
                     return Failure(int(steps[used[evidence.argmax()]]), context is observed)

@@ -12,7 +12,10 @@ from menash_envs.checks import Floats
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.whole_environment import left_as_found
 from menash_envs.model.clock import Clock
+from menash_envs.model.state_keys import state_key
+from menash_envs.model.transitions import END
 from menash_pz.acting.seats import Seats
+from menash_pz.learners.engine.rows import CUT, Trajectory
 from menash_pz.policy.stable_baselines import ModelAgent
 
 EPISODES = 50
@@ -23,6 +26,7 @@ class TrialEpisode(NamedTuple):
     rewards: Floats  # (steps, m)
     is_terminated: bool
     states: list[int]  # the key of each step's
+    moves: list[int]  # the key of what the seats that will learn did
 
 
 def trial_episodes(
@@ -44,25 +48,44 @@ def trial_episodes(
             own.state_source = adapter.state_source
             everyone = dict.fromkeys(range(len(own.agents)), "uniform") | opponents
             seats = Seats(own, everyone, seed=0)
+            learning = [name for seat, name in enumerate(own.agents) if seat not in opponents]
             steps = 0
             while len(episodes) < EPISODES and steps < STEPS:
-                episodes.append(_play(own, seats, clock, len(episodes)))
+                episodes.append(_play(own, seats, clock, len(episodes), learning))
                 steps += len(episodes[-1].rewards)
     except Exception as error:
         return episodes, error
     return episodes, None
 
 
-def _play(adapter: Adapter, seats: Seats, clock: Clock, number: int) -> TrialEpisode:
+def as_trajectories(episodes: list[TrialEpisode], horizon: int) -> list[Trajectory]:
+    """As a learner that shares steps would be given them."""
+    nodes: dict[int, int] = {}
+    cells: dict[int, int] = {}
+    trajectories = []
+    for episode in episodes:
+        visited = [nodes.setdefault(state, len(nodes)) for state in episode.states]
+        visited.append(CUT if len(visited) == horizon else END)
+        played = [cells.setdefault(move, len(cells)) for move in episode.moves]
+        trajectories.append(Trajectory(np.array(visited), np.array(played), episode.rewards))
+    return trajectories
+
+
+def _play(
+    adapter: Adapter, seats: Seats, clock: Clock, number: int, learning: list[Any]
+) -> TrialEpisode:
     adapter.reset(number)
     seats.reset(number)
     rewards = []
     states = []
+    moves = []
     for _ in range(clock.episode_length):
         states.append(adapter.key())
-        paid, is_over = adapter.step(seats.actions())
+        actions = seats.actions()
+        moves.append(state_key([actions.get(name) for name in learning]))
+        paid, is_over = adapter.step(actions)
         rewards.append(paid)
         if is_over:
             break
     clock.check_over(is_over)
-    return TrialEpisode(np.array(rewards), is_over and not adapter.survivors, states)
+    return TrialEpisode(np.array(rewards), is_over and not adapter.survivors, states, moves)
