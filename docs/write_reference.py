@@ -14,6 +14,7 @@ import typer
 import menash_envs
 import menash_pz
 from menash_pz.cli import app
+from menash_pz.learners.optimistic.choices import CONSEQUENCES, DEFAULTS, Choices
 from menash_pz.learners.registry import LEARNERS, learner_class
 
 FOLDER = Path(__file__).parent / "generated"
@@ -136,16 +137,49 @@ def meanings_of_options(learner):
     return meanings
 
 
+def options_tables():
+    yield "## How options act on each other"
+    yield "An option of ME-Nash-QL that is `None` takes its preset's default."
+    rows = [["Preset", *(f"`{name}`" for name in Choices._fields)]]
+    for preset, choices in DEFAULTS.items():
+        rows.append([f"`{preset}`" if preset else "A baseline", *(f"`{c!r}`" for c in choices)])
+    yield table_of(rows)
+    yield (
+        "These rules come before the defaults, from the top down. An option that you leave out "
+        "takes the first value that a rule gives it. If you give a value that a rule does not "
+        "list, it is refused. `run.learner.options()` reports what was really used."
+    )
+    rows = [["If", "Then", "Because"]]
+    for when, then, why, may_be_overruled in CONSEQUENCES:
+        unless = ", unless you say otherwise" if may_be_overruled else ""
+        rows.append([in_words(when), in_words(then) + unless, why])
+    yield table_of(rows)
+
+
+def in_words(values_by_option):
+    clauses = []
+    for name, values in values_by_option.items():
+        shown = " or ".join("none" if value is None else f"`{value!r}`" for value in values)
+        clauses.append(f"the game is {values[0]}" if name == "game" else f"`{name}` is {shown}")
+    return ", and ".join(clauses)
+
+
+def table_of(rows):
+    lines = ["| " + " | ".join(row) + " |" for row in rows]
+    return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]])
+
+
 def learners_page():
     yield "# Learners and their options"
     yield (
         f"{NOTICE} Give options as keywords of `SelfPlay`, or on the command line as in "
         "`--learner 'minimax-q(epsilon=0.2)'`."
     )
+    yield from options_tables()
     for name in LEARNERS:
         kind = learner_class(name)
         learner = kind()
-        meanings = meanings_of_options(type(learner)) | meanings_of_options(kind)
+        meanings = meanings_of_options(kind)
         yield f"## {name}"
         yield inspect.getdoc(kind).partition("\n\n")[0]
         yield "\n".join(

@@ -1,7 +1,8 @@
 """Write a learner of your own, and have it compiled.
 
 Subclass `CompiledLearner`, name your arrays, and write `update`. The learner then runs in the
-compiled simulator and through PettingZoo, with checkpoints, on workers and in notebooks.
+compiled simulator and through PettingZoo, with checkpoints, on workers and in notebooks. To change
+only the bonus or the learning rate of ME-Nash-QL, subclass `MENashQL`.
 
 In this module a *state* is the number of a (step, state) pair that play has met, and a *joint
 action* is the number of a legal joint action in such a state. Both index your arrays directly.
@@ -29,6 +30,7 @@ from menash_pz.learners.engine.toolkit import (
     step_of,
     steps_so_far,
 )
+from menash_pz.learners.me_nash.learner import MENashQL
 
 __all__ = [
     "ENDED",
@@ -36,6 +38,7 @@ __all__ = [
     "UNSEEN",
     "ArrayShape",
     "CompiledLearner",
+    "MENashQL",
     "Transition",
     "action_in",
     "actions",

@@ -13,6 +13,7 @@ from numba.extending import is_jitted
 import menash_envs
 import menash_pz
 from menash_envs.compiled.cache import files_in_key
+from menash_pz.learners.me_nash.learner import MODULES
 from menash_pz.learners.registry import LEARNERS, learner_class
 from tests.cli.running import python
 
@@ -33,6 +34,7 @@ def test_the_cache_is_keyed_on_compiled_code_and_not_on_the_rest():
 def test_every_learner_is_in_the_key():
     classes = [kind for name in LEARNERS for kind in type(learner_class(name)()).__mro__]
     modules = [sys.modules[kind.__module__] for kind in classes if "update" in vars(kind)]
+    modules += MODULES.values()
     assert {Path(module.__file__) for module in modules} <= set(files_in_key())
 
 

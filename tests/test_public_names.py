@@ -19,7 +19,7 @@ PUBLIC = {
 WITH_EXAMPLES = [
     *("SelfPlay", "solve", "evaluate", "exploitability", "best_response", "explain", "play"),
     *("build_game", "make_game", "from_pettingzoo", "CompiledLearner", "ce", "zero_sum"),
-    *("VectorGameEnv", "seat_env", "cross_play"),
+    *("VectorGameEnv", "seat_env", "cross_play", "MENashQL"),
 ]
 
 

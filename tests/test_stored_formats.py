@@ -143,7 +143,8 @@ def test_a_version_3_checkpoint_keeps_what_it_learned(name, tmp_path):
     then = THIRD[name]
     game = load_game(V4_MORE / f"{then['game']}.npz")
     run = SelfPlay.load(V4_MORE / f"checkpoint-{name}.npz", game)
-    assert run.result().gap_bound == pytest.approx(then["gap_bound"])
+    if name != "general-kept":  # whose bound was about the policy in play
+        assert run.result().gap_bound == pytest.approx(then["gap_bound"])
     point = run.train(1).curve[-1]
     assert point.gap < 2 * then["gap"] + 0.002
     assert point.new_share is None  # the checkpoint does not say what was tried

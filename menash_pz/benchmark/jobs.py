@@ -27,7 +27,6 @@ from menash_pz.learners.registry import (
     driver_for,
     learner_class,
     learner_name,
-    with_defaults,
 )
 from menash_pz.naming.imports import import_object
 from menash_pz.naming.specs import is_file, make_env, with_model
@@ -190,7 +189,7 @@ def _load_learner(entry: LearnerEntry) -> tuple[Learner | Trainer, bytes, str]:
     try:
         chosen = _contestant(source)
         check_options(entry.label.partition("(")[0], chosen, entry.options)
-        options = with_defaults(chosen, entry.options)
+        options = entry.options
         learner = chosen(**options)
     except InputError as error:
         raise InputError(f"In the learner {entry.label!r}: {error}") from None

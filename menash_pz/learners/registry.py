@@ -6,12 +6,13 @@ from menash_envs.checks import InputError, check_options, one_of
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.python_driver import PythonDriver
 from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.me_nash.learner import MENashQL, MultiMENashQL, TwoPlayerMENashQL
 from menash_pz.learners.protocol import Learner
 from menash_pz.naming.imports import import_object
 
 LEARNERS = {
-    "me-nash-ql": "me_nash.learners:MENashQL",
-    "multi-me-nash-ql": "me_nash.learners:MultiMENashQL",
+    "me-nash-ql": "me_nash.learner:TwoPlayerMENashQL",
+    "multi-me-nash-ql": "me_nash.learner:MultiMENashQL",
     "nash-vi": "baselines.nash_vi:NashVI",
     "multi-nash-vi": "baselines.multi_nash_vi:MultiNashVI",
     "optimistic-nash-q": "baselines.optimistic_nash_q:OptimisticNashQ",
@@ -69,14 +70,7 @@ def checked_class(found: Any, kinds: tuple[type, ...] = (Learner,)) -> Any:
 def make_learner(name: str, options: dict[str, Any]) -> Learner:
     chosen = learner_class(name)
     check_options(name, chosen, options)
-    return chosen(**with_defaults(chosen, options))
-
-
-def with_defaults(chosen: type, options: dict[str, Any]) -> dict[str, Any]:
-    """A baseline has other defaults when it explores strategically."""
-    if options.get("exploration") != "strategic":
-        return options
-    return {**getattr(chosen, "strategic_defaults", {}), **options}
+    return chosen(**options)
 
 
 def driver_for(learner: Learner) -> Driver:
@@ -84,7 +78,9 @@ def driver_for(learner: Learner) -> Driver:
 
 
 def learner_name(learner: object) -> str:
-    kind = getattr(learner, "made_by", type(learner))
+    kind = type(learner)
+    if isinstance(learner, MENashQL) and kind is MENashQL:  # which is whichever its game needs
+        kind = TwoPlayerMENashQL if learner.zero_sum_only else MultiMENashQL
     path = f"{kind.__module__}:{kind.__qualname__}"
     built_in = {f"menash_pz.learners.{place}": name for name, place in LEARNERS.items()}
     built_in |= {place: name for name, (place, _) in TRAINERS.items()}

@@ -18,7 +18,7 @@ class Tuning(NamedTuple):
     c_untried: float = 1.5
     c_bound: float = 0.25
     fast_lag: float = 8.0
-    slow_lag: float = 2.0
+    slow_lag: float = 1.0
     # When a state's policy is solved again; see `values.improve_policy`.
     resolve_threshold: float = 0.02
     resolve_delay: float = 0.1
@@ -27,6 +27,12 @@ class Tuning(NamedTuple):
     plan_noise: float = 2.0
     plan_spread: float = 0.0125
     plan_welfare: float = 0.25
+    # The kept policy of a general-sum game; see `planning.general_sum.kept`.
+    keep_errors: float = 0.5
+    choose_errors: float = 2.0
+    keep_noise: float = 2.0
+    keep_step: float = 0.4
+    keep_lag: float = 4.0  # takes the place of `slow_lag`
 
 
 DEFAULTS = Tuning()

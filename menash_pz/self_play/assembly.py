@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from menash_envs.checks import InputError
+from menash_envs.checks import InputError, check_options
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.observability import WHAT_WORKS, HiddenInformationError
 from menash_envs.model.game import MarkovGame
@@ -15,6 +15,7 @@ from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.me_nash.learner import MENashQL
 from menash_pz.learners.protocol import Learner, Setting
 from menash_pz.learners.registry import driver_for, learner_name, make_learner
 from menash_pz.self_play.declarations import declare, is_taken_as_zero_sum
@@ -40,15 +41,16 @@ class Run(NamedTuple):
     recorder: Recorder
 
 
-def default_learner(zero_sum: bool) -> str:
-    return "me-nash-ql" if zero_sum else "multi-me-nash-ql"
+def follows_the_game(learner: Learner) -> bool:
+    return isinstance(learner, TabularLearner) and learner.follows_the_game
 
 
 def choose_learner(
     adapter: Adapter, learner: str | Learner | None, options: dict[str, Any]
 ) -> Learner:
     if learner is None:
-        learner = default_learner(is_taken_as_zero_sum(adapter))
+        check_options("ME-Nash-QL", MENashQL, options)
+        return MENashQL(**options)
     if isinstance(learner, str):
         learner = make_learner(learner, options)
     elif not isinstance(learner, Learner):
@@ -72,6 +74,8 @@ def assemble(
     """It starts the learner, which then knows nothing."""
     adapter = seating.adapter
     terms = _checked(seating, terms, learner)
+    if follows_the_game(learner):
+        learner.zero_sum_only = terms.is_zero_sum
     seeds = derive_seeds(terms.seed)
     driver = _started(learner, _setting(adapter, terms, learner, seeds), terms.memory_limit)
     audit = None

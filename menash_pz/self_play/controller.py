@@ -106,7 +106,7 @@ class SelfPlay:
 
     @property
     def learner(self) -> Learner:
-        """The learner. The default one is replaced if a game turns out to be general-sum."""
+        """The learner that is trained."""
         return self._run.learner
 
     @property

@@ -5,8 +5,8 @@ from typing import Any
 
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.protocol import Learner
-from menash_pz.self_play.assembly import choose_learner, default_learner
-from menash_pz.self_play.declarations import is_declared_stationary
+from menash_pz.self_play.assembly import choose_learner, follows_the_game
+from menash_pz.self_play.declarations import is_declared_stationary, is_taken_as_zero_sum
 from menash_pz.self_play.seating import Seating
 from menash_pz.self_play.terms import Terms
 from menash_pz.self_play.unmodelled.found_values import Given, find_values
@@ -24,24 +24,27 @@ def first_terms(
     adapter = seating.adapter
     learner = choose_learner(adapter, asked_for, options)
     if adapter.model is not None or learner.certified:  # a proof rests on no finding
-        clock = adapter.clock(horizon, discount)
-        is_stationary = is_declared_stationary(adapter)
-        return dataclasses.replace(terms, clock=clock, is_stationary=is_stationary), learner
+        declared = dataclasses.replace(
+            terms,
+            clock=adapter.clock(horizon, discount),
+            is_zero_sum=is_taken_as_zero_sum(adapter),
+            is_stationary=is_declared_stationary(adapter),
+        )
+        return declared, learner
 
-    given = Given(horizon, discount, terms.reward_range, asked_for is not None, _may_share(learner))
+    has_kind = not follows_the_game(learner)
+    given = Given(horizon, discount, terms.reward_range, has_kind, _may_share(learner))
     taken = find_values(seating, given)
-    if asked_for is None:
-        learner = choose_learner(adapter, default_learner(taken.zero_sum), options)
     can_start_again = isinstance(learner, TabularLearner)
-    terms = dataclasses.replace(
+    found = dataclasses.replace(
         terms,
         clock=taken.clock,
         reward_range=taken.reward_range,
+        is_zero_sum=taken.zero_sum,
         is_stationary=taken.is_stationary,
         found=taken.found if can_start_again else (),
-        learner_options=options if asked_for is None else None,
     )
-    return terms, learner
+    return found, learner
 
 
 def _may_share(learner: Learner) -> bool:

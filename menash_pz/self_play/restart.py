@@ -6,13 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from menash_envs.checks import InputError
 from menash_envs.model.clock import until_it_ends
 from menash_envs.model.transitions import END
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.rows import CUT, Trajectory
-from menash_pz.learners.protocol import Learner
-from menash_pz.learners.registry import learner_name, make_learner
 from menash_pz.self_play.assembly import Run, assemble
 from menash_pz.self_play.sources.env_loop import EnvLoop
 from menash_pz.self_play.terms import Terms
@@ -36,9 +33,8 @@ def start_again(run: Run, surprise: Surprise) -> tuple[Run, str]:
         terms = dataclasses.replace(_without(run.terms, "share_steps"), is_stationary=False)
         change = "each step is now learned apart"
     else:
-        terms = _without(run.terms, "zero_sum")
-        learner = _general_sum_learner(terms, surprise)
-        change = f"the learner is now {learner_name(learner)}"
+        terms = dataclasses.replace(_without(run.terms, "zero_sum"), is_zero_sum=False)
+        change = "the learner is now multi-me-nash-ql"
 
     layout = run.driver.layout()
     log = earlier.log or EpisodeLog(len(run.seating.adapter.agents))
@@ -52,9 +48,10 @@ def start_again(run: Run, surprise: Surprise) -> tuple[Run, str]:
                 new.source.replay(_unshared(layout), _by_rows(log, layout))
             else:
                 new.source.replay(layout, _within(log, terms.clock.episode_length))
-    except BaseException:
+    except BaseException as error:
         vars(learner).clear()
         vars(learner).update(attributes)
+        error.add_note(f"{surprise}, so the learner had to start again.")
         raise
 
     new.source.progress[:] = earlier.progress
@@ -92,16 +89,6 @@ def _with_wider_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
         high = HEADROOM * float(surprise.rewards.max())
     terms = dataclasses.replace(run.terms, reward_range=[low, high])
     return terms, f"reward_range is now {range_text([low, high])}"
-
-
-def _general_sum_learner(terms: Terms, surprise: Surprise) -> Learner:
-    """In place of the default learner for zero-sum games."""
-    options = terms.learner_options or {}
-    if options.get("exploration") == "strategic" or options.get("own_bounds"):
-        raise InputError(
-            f"{surprise}. Leave out exploration and own_bounds, which are for zero-sum games."
-        )
-    return make_learner("multi-me-nash-ql", options)
 
 
 def _within(log: EpisodeLog, length: int) -> Iterator[Trajectory]:

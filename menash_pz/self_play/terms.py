@@ -1,7 +1,6 @@
 """What a run is built from, and what its play has shown. A checkpoint stores both."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -15,10 +14,10 @@ class Terms:
     Attributes that are not listed are the arguments of `SelfPlay`.
 
     Attributes:
+        is_zero_sum: what the game is taken for, by a learner that follows its kind.
         is_stationary: whether the rules are taken to be the same at every step.
         found: which of "horizon", "reward_range", "zero_sum" and "share_steps" were found in play.
             Those may be revised. Any other is strict.
-        learner_options: as the user gave them, if the learner was chosen by the kind of game.
         rests_on_hidden_state: whether any of the training went without the check of states.
     """
 
@@ -29,9 +28,9 @@ class Terms:
     max_states: int
     memory_limit: int
     check_states: bool
+    is_zero_sum: bool = False
     is_stationary: bool = False
     found: tuple[str, ...] = ()
-    learner_options: dict[str, Any] | None = None
     rests_on_hidden_state: bool = False
 
 

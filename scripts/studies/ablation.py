@@ -11,12 +11,12 @@ from study_tables import header, percent, row
 
 from menash_envs import make_game
 from menash_pz import SelfPlay, exploitability
-from menash_pz.custom import per_joint_action
+from menash_pz.custom import MENashQL, per_joint_action
+from menash_pz.learners.me_nash import practical
 from menash_pz.learners.me_nash.calibration import PRACTICAL
-from menash_pz.learners.me_nash.learners import MENashQL
-from menash_pz.learners.me_nash.practical import Practical
-from menash_pz.learners.optimistic.exploration import OWN_BOUNDS
-from menash_pz.learners.optimistic.values import improve_policy
+from menash_pz.learners.optimistic.choices import OWN_BOUNDS
+from menash_pz.learners.optimistic.lower_order_bonus import cells_to_refresh
+from menash_pz.learners.optimistic.values import improve_policy, set_q
 
 SEEDS = range(21, 26)
 GAMES = {
@@ -28,27 +28,44 @@ GAMES = {
 }
 
 
-class WithRunningMinimum(Practical):
-    zero_sum_only = True
+def update_with_running_minimum(t, transition):
+    step, row, played, _, _ = transition
+    practical.count_and_average(t, transition)
+    for cell in cells_to_refresh(t.lower_order, t.rows, t.values.sides, row, played):
+        upper, lower = t.values.q[cell]
+        practical.update_q(t, step, row, cell)
+        set_q(t.rows, t.values, row, cell, 0, min(t.values.q[cell, 0], upper))
+        set_q(t.rows, t.values, row, cell, 1, min(t.values.q[cell, 1], lower))
+    improve_policy(t.rows, t.values, row)
+    practical.settle_references(t, step, row)
 
-    def ceiling(t, step, cell, side):
-        return t.values.q[cell, side]
 
-
-class WithLine13(Practical):
+def update_with_line_13(t, transition):
     """The policy is solved only when both bounds of the played cell have taken a new estimate."""
+    step, row, played, _, _ = transition
+    practical.count_and_average(t, transition)
+    for cell in cells_to_refresh(t.lower_order, t.rows, t.values.sides, row, played):
+        practical.update_q(t, step, row, cell)
+    both_fell = True
+    for side in range(2):
+        drop = t.values.sides.v_max[step, side] - t.values.q[played, side]
+        both_fell &= drop > 0 and drop >= t.drop[played, side]
+        t.drop[played, side] = drop
+    if both_fell:
+        improve_policy(t.rows, t.values, row)
+    practical.settle_references(t, step, row)
 
-    zero_sum_only = True
-    arrays = Practical.arrays | {"drop": per_joint_action(2)}  # of Q, at the cell's last visit
 
-    def update_policy(t, transition):
-        both_fell = True
-        for side in range(2):
-            drop = t.values.sides.v_max[transition.step, side] - t.values.q[transition.played, side]
-            both_fell &= drop > 0 and drop >= t.drop[transition.played, side]
-            t.drop[transition.played, side] = drop
-        if both_fell:
-            improve_policy(t.rows, t.values, transition.state)
+class WithRunningMinimum(MENashQL):
+    def hook_functions(self):
+        return super().hook_functions() | {"update": update_with_running_minimum}
+
+
+class WithLine13(MENashQL):
+    arrays = {"drop": per_joint_action(2)}  # of Q, at the cell's last visit
+
+    def hook_functions(self):
+        return super().hook_functions() | {"update": update_with_line_13}
 
 
 def recalibrated(**constants):

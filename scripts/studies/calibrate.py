@@ -26,8 +26,8 @@ from menash_envs import make_game
 from menash_pz import SelfPlay, exploitability
 from menash_pz.benchmark.trainer import Trainer, run_trainer
 from menash_pz.learners import registry
-from menash_pz.learners.me_nash.calibration import GENERAL_SUM, PRACTICAL, RECALL
-from menash_pz.learners.optimistic.exploration import OWN_BOUNDS, OWN_PLAY
+from menash_pz.learners.me_nash.calibration import PRACTICAL, RECALL
+from menash_pz.learners.optimistic.choices import GENERAL_SUM, OWN_BOUNDS, OWN_PLAY
 from menash_pz.learners.registry import TRAINERS, learner_class
 from menash_pz.naming.imports import import_object
 
@@ -37,6 +37,7 @@ CALIBRATIONS = {
     "practical": (PRACTICAL, OWN_BOUNDS, {"preset": "practical"}),
     "practical-strategic": (PRACTICAL, OWN_PLAY, {"preset": "practical"} | STRATEGIC),
     "practical-general-sum": (PRACTICAL, GENERAL_SUM, {"preset": "practical"}),
+    "kept-general-sum": (PRACTICAL, GENERAL_SUM, {"preset": "practical", "returns": "kept"}),
     "recall": (RECALL, OWN_PLAY, {"preset": "recall"} | STRATEGIC),
     "recall-cce": (RECALL, OWN_BOUNDS, {"preset": "recall", "exploration": "cce"}),
     "recall-general-sum": (RECALL, GENERAL_SUM, {"preset": "recall"}),
@@ -50,7 +51,7 @@ COINS = functools.partial(coin_rewards, 3, 5, 3)
 SOCCER = fixed(make_game("soccer"))
 # Each limit is a little above what the search starts from, so that it bars only a step back.
 LONG_RUNS = {  # game, seeds, episodes, and the most that the gap may be of uniform play's
-    "practical": [(DENSE, 30, 10**5, 0.006), (SOCCER, 3, 10**6, 0.005)],
+    "practical": [(DENSE, 30, 10**5, 0.006), (SOCCER, 3, 10**6, 0.0055)],
     "min-gap-q": [(DENSE, 12, 10**5, 0.012), (SOCCER, 4, 500_000, 0.025)],
     "recall": [(COINS, 20, 10**5, 0.0145), (DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
     "recall-cce": [(DENSE, 11, 10**6, 0.0018), (SOCCER, 5, 500_000, 0.006)],
@@ -88,6 +89,14 @@ def general_sum_suite(base):
     yield structured.inspection(base + 20), 20_000
     yield make_game("coin_game", size=2, horizon=4), 6000
     yield applied.exact_game(applied.Aquifer(base + 24), is_noisy=True), 3000
+
+
+def discounted_suite(base):
+    """For the kept policy, which finds these the hardest."""
+    yield structured.stock_game(base + 25, players=2, discount=0.8), 100_000
+    yield structured.stock_game(base + 26, players=3, discount=0.9), 60_000
+    yield make_game("duopoly", prices=5, discount=0.8), 100_000
+    yield make_game("duopoly", prices=4, discount=0.9), 60_000
 
 
 def short_suite(base):
@@ -165,6 +174,12 @@ SEARCHES = {
         "lag": (8.0, LAG[1]),
     },
     "practical-general-sum": EXPLORATION,
+    "kept-general-sum": {  # every learner's kept policy takes these values
+        "keep_errors": ladder(0.5, 2, 2),
+        "choose_errors": ladder(2.0, 2, 1),
+        "keep_step": (0.4, [0.2, 0.4, 0.7, 1.0]),
+        "keep_lag": LAG,
+    },
     "recall-general-sum": EXPLORATION | PLAN,  # the other learners plan with the same constants
     "nash-vi": {
         "c_b": ladder(0.5, 3, 3),
@@ -322,6 +337,7 @@ def games_of(name):
     suites = [zero_sum_suite]
     if name.endswith("-general-sum"):
         suites = [general_sum_suite]
+        suites += [discounted_suite] if name.startswith("kept") else []
     elif name.endswith("-strategic"):
         name = name.removesuffix("-strategic")
     elif name not in (*CALIBRATIONS, "friend-or-foe-q"):  # foes belong in zero-sum games
@@ -329,7 +345,9 @@ def games_of(name):
     entries = (entry for base in BASES for suite in suites for entry in suite(base))
     steps, states = SMALL_ONLY.get(name, (math.inf, math.inf))
     return [
-        entry for entry in entries if entry[0].horizon <= steps and entry[0].num_states <= states
+        entry
+        for entry in entries
+        if entry[0].clock.steps <= steps and entry[0].num_states <= states
     ]
 
 

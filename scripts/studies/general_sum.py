@@ -1,6 +1,6 @@
 """Whether Multi-ME-Nash-QL settles on the general-sum games that people study.
 
-    python scripts/studies/general_sum.py [settling] [large] [nash]
+    python scripts/studies/general_sum.py [settling] [kept] [learning_off] [costs] [large] [nash]
 
 Gaps and bounds are shares of uniform play's gap. No tuning used these seeds, and the tuning suite
 has only smaller relatives of these games.
@@ -45,7 +45,7 @@ def curve(game, seed, points, **options):
     for episodes in points:
         result = run.train(episodes - run.episodes, record=False)
         judged = evaluate(game, result.policy, run.equilibrium)
-        figures.append((judged.gap, result.gap_bound, sum(judged.values)))
+        figures.append((judged.gap, result.gap_bound or 0, sum(judged.values)))
     return np.array(figures)
 
 
@@ -70,6 +70,43 @@ def settling():
         row(label, *cells)
     for preset, checks in covered.items():
         print(f"{preset}: the bound covers the gap at {sum(checks)} of {len(checks)} points")
+
+
+def median_shares(make, points, **options):
+    shares = [curve(make(s), s, points, **options)[:, 0] / uniform_gap(make(s)) for s in SEEDS]
+    return np.median(shares, axis=0)
+
+
+def kept():
+    header("Game", "`kept`: the worst of the median gaps from 200,000 episodes on")
+    for label, (make, _) in GAMES.items():
+        shares = median_shares(make, (200_000, 250_000, 300_000), returns="kept")
+        row(label, percent(shares.max()))
+
+
+def learning_off():
+    """With so large a bonus, no Q ever moves, and play stays uniform."""
+    outputs = {"planned": "planned", "`kept`": "kept"}
+    columns = [f"{name}{off}" for name in outputs for off in ("", ", learning off")]
+    header("Game, after 100,000 episodes", *columns, "`last`")
+    games = {label: GAMES[label][0] for label in ("`public_goods`", "`coin_game`")}
+    games["A vault, 3 players"] = structured.vault
+    for label, make in games.items():
+        options = [{"returns": r, "c_b": c_b} for r in outputs.values() for c_b in (1, 1e6)]
+        options.append({"returns": "last"})
+        row(label, *(percent(median_shares(make, [100_000], **o)[0]) for o in options))
+
+
+def costs():
+    header("`kept` over the default, after 30,000 episodes", "A step's time", "Memory")
+    for label, (make, _) in GAMES.items():
+        points = []
+        for returns in ("kept", "planned"):
+            run = SelfPlay(make(SEEDS[0]), seed=0, returns=returns)
+            run.train(30_000, record=False)
+            points.append(run.result().curve[-1])
+        ours, default = points
+        row(label, digits(ours.seconds / default.seconds), digits(ours.memory / default.memory))
 
 
 def large():
@@ -132,6 +169,6 @@ def nash():
 
 
 if __name__ == "__main__":
-    for study in (settling, large, nash):
+    for study in (settling, kept, learning_off, costs, large, nash):
         if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
             study()

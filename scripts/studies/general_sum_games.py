@@ -104,6 +104,28 @@ def inspection(seed, horizon=6):
     return build_game(0, rules, actions=[range(2)] * 2, horizon=horizon)
 
 
+def vault(seed, players=3, horizon=10):
+    """A vault opens only if the first player gives its whole code, which makes exploring hard.
+
+    A wrong digit ends play, and pays that player a little. At each step, any other player can
+    take a small fee from the first.
+    """
+    rng = np.random.default_rng(seed)
+    code = rng.integers(4, size=horizon).tolist()
+    prize = rng.uniform(0.8, 1, players)
+
+    def rules(opened, moves):
+        digit, *takes = moves
+        fees = 0.002 * np.array([-sum(takes), *takes])
+        if digit != code[opened]:
+            return [Outcome(1, None, fees + 0.05 * np.eye(players)[0])]
+        if opened == horizon - 1:
+            return [Outcome(1, None, fees + prize)]
+        return [Outcome(1, opened + 1, fees)]
+
+    return build_game(0, rules, actions=[range(4)] + [range(2)] * (players - 1), horizon=horizon)
+
+
 def rivals(seed, players=3, horizon=3, states=4, actions=3):
     """A dense random game whose payoffs nearly cancel, so that its CCEs leave little room."""
     rng = np.random.default_rng(seed)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from study_games import team_game
 
-from menash_envs import make_game
+from menash_envs import MarkovGame, make_game
 from menash_pz import SelfPlay, evaluate, solve
 from menash_pz.learners.planning import counts
 from tests.games import Elimination, assert_same_result, awkward_game, slow
@@ -45,6 +45,50 @@ def test_in_chicken_it_takes_the_best_welfare_that_no_deviation_spoils(equilibri
     result = SelfPlay(make_game("chicken"), seed=0, equilibrium=equilibrium).train(20_000)
     np.testing.assert_allclose(result.policy.joint[0, 0].ravel(), [0.5, 0.25, 0.25, 0], atol=0.01)
     assert result.gap <= result.gap_bound < 0.01
+
+
+@pytest.mark.parametrize("returns", ["planned", "kept"])
+def test_it_is_the_learner_that_finds_a_hidden_prize(returns):
+    game = structured.vault(11)
+    point = SelfPlay(game, seed=0, returns=returns).train(20_000).curve[-1]
+    assert point.gap < 0.01
+    assert point.played_gap < 0.5
+    assert SelfPlay(game, seed=0, returns=returns, c_b=1e6).train(20_000).gap > 0.5
+
+
+@pytest.mark.parametrize("equilibrium", ["cce", slow("ce"), slow("nash")])
+@pytest.mark.parametrize("name", GAMES)
+def test_the_kept_policy_settles_without_counts(name, equilibrium):
+    game = GAMES[name]()
+    run = SelfPlay(game, seed=0, returns="kept", equilibrium=equilibrium)
+    for episodes in (40_000, 20_000):
+        result = run.train(episodes, record=False)
+        gap = evaluate(game, result.policy, equilibrium).gap
+        assert gap <= 0.08 * evaluate(game, "uniform", equilibrium).gap
+    assert result.gap_bound is None
+    assert run.learner.options()["returns"] == run.learner.output_label == "kept"
+    assert not [name for name in run.learner.state() if name.startswith("counts")]
+
+
+def test_the_choice_of_output_does_not_change_the_learning():
+    runs = [SelfPlay(GAMES["fund"](), seed=0, returns=returns) for returns in ("planned", "kept")]
+    for run in runs:
+        run.train(2000, record=False)
+    np.testing.assert_array_equal(*(run.learner.state()["values.q"] for run in runs))
+
+
+def test_the_plan_does_not_hedge_a_pure_equilibrium():
+    assert SelfPlay(make_game("hu_wellman_2"), seed=0).train(10_000).gap < 1e-9
+
+
+@pytest.mark.parametrize("constant", [100, 1e9])
+def test_rewards_that_are_large_beside_their_spread(constant):
+    dilemma = constant + np.array([[[3, 3], [0, 5]], [[5, 0], [1, 1]]]) / 5
+    transitions = np.full((1, 2, 2, 2, 2), 0.5)
+    rewards = np.broadcast_to(dilemma, (1, 2, 2, 2, 2))
+    game = MarkovGame.from_arrays(transitions, rewards, [1, 0], discount=0.99)
+    policy = SelfPlay(game, seed=0).train(300, record=False).policy
+    assert (policy.joint[0, :, 1, 1] > 0.95).all()
 
 
 def test_the_bounds_on_the_value_are_the_returned_policys():
@@ -102,7 +146,7 @@ def test_the_counts_are_those_of_the_game():
     np.testing.assert_allclose(state["counts.rewards"]["average"][1] / scale, [0, -0.3])
 
 
-@pytest.mark.parametrize("options", LEARNERS)
+@pytest.mark.parametrize("options", [*LEARNERS, {"returns": "kept"}])
 @pytest.mark.parametrize(
     "make",
     [

@@ -10,6 +10,7 @@ from menash_envs import InputError, make_game
 from menash_pz import SelfPlay, exploitability
 from menash_pz.equilibrium.matrix_game import MatrixGame, guarantees, solve_matrix_game
 from menash_pz.equilibrium.simplex import new_simplex
+from menash_pz.learners.baselines.nash_vi import NashVI
 from menash_pz.learners.registry import make_learner
 from tests.games import awkward_game, slow
 
@@ -86,11 +87,11 @@ def test_defaults_give_way_to_what_is_asked(options, exploration, own_bounds):
         ("chicken", None, {"exploration": "strategic"}, "general-sum"),
         ("chicken", None, {"own_bounds": True}, "general-sum"),
         ("chicken", "multi-nash-vi", {"exploration": "strategic"}, "general-sum"),
-        ("matrix", None, {"exploration": "strategic", "preset": "paper"}, "recall or practical"),
+        ("matrix", None, {"exploration": "strategic", "preset": "paper"}, "follows the paper"),
         ("matrix", None, {"exploration": "strategic", "equilibrium": "ce"}, "no equilibrium"),
         ("matrix", None, {"exploration": "strategic", "own_bounds": False}, "own bounds"),
-        ("matrix", None, {"own_bounds": True, "returns": "last"}, "the last policy"),
-        ("matrix", "nash-vi", {"exploration": "strategic", "returns": "kept"}, "the kept policy"),
+        ("matrix", None, {"own_bounds": True, "returns": "last"}, "returns='last'"),
+        ("matrix", "nash-vi", {"exploration": "strategic", "returns": "kept"}, "returns='kept'"),
         ("matrix", None, {"exploration": "greedy"}, "exploration"),
     ],
 )
@@ -101,6 +102,8 @@ def test_what_cannot_be_honoured_is_refused(game, learner, options, message):
 
 def test_a_baseline_has_its_own_defaults_for_strategic_exploration():
     assert make_learner("nash-vi", {}).exploration == "cce"
+    assert NashVI().c_range == 1
+    assert NashVI(exploration="strategic").c_range == 2
     assert make_learner("nash-vi", {"exploration": "strategic"}).c_range == 2
     assert make_learner("nash-vi", {"exploration": "strategic", "c_range": 3}).c_range == 3
 

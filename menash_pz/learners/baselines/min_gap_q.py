@@ -21,7 +21,7 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
 from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import Record, Store, record
-from menash_pz.learners.optimistic.learner import OptimisticBaseline
+from menash_pz.learners.optimistic.learner import OptimisticBaseline, tuned
 from menash_pz.learners.optimistic.lower_order_bonus import (
     cells_to_refresh,
     new_lower_order_bonus,
@@ -56,15 +56,14 @@ class MinGapQ(OptimisticBaseline):
     """
 
     c_b: float = 0.7
-    c_hoeffding: float = 0.0
-    c_range: float = 1.0
+    c_hoeffding: float = tuned(0.0, strategic=0.03)
+    c_range: float = tuned(1.0, strategic=2.0)
     growth: float = 2.0
     settle_after: float = 1000.0
     monotone: bool = False
     returns: str = "planned"
 
     zero_sum_only = True
-    strategic_defaults = {"c_range": 2.0, "c_hoeffding": 0.03}
     arrays = {"references": per_state(2), "cells": per_joint_action(2, dtype=CELL)}
 
     def __post_init__(self) -> None:

@@ -11,6 +11,7 @@ from menash_envs.checks import one_of
 from menash_pz.equilibrium.choice import EQUILIBRIA
 from menash_pz.learners.baselines.shared.value_iteration import Planner
 from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.optimistic.learner import tuned
 
 
 @dataclass(eq=False)
@@ -22,12 +23,10 @@ class MultiNashVI(Planner):
         returns: a "planned" policy; the "narrowest", as in the paper; "last" or "kept".
     """
 
-    c_b: float = 0.02
+    c_b: float = tuned(0.02, strategic=0.04)
     c_range: float = 2.0
     equilibrium: str = "cce"
     returns: str = "planned"
-
-    strategic_defaults = {"c_b": 0.04}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,9 +35,6 @@ class MultiNashVI(Planner):
 
     def why_horizon(self) -> None:
         """The paper has a horizon. With a discount, the same backup serves a single layer."""
-
-    def played_equilibrium(self) -> str:
-        return self.equilibrium
 
     @staticmethod
     def paper_bonus(t: Tables, visits: int, v_range: float, variance: float, width: float) -> float:

@@ -24,7 +24,7 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import running_moments
 from menash_pz.learners.engine.rows import NO_ROW, Rows, Trajectory, cells_of, row_at
 from menash_pz.learners.engine.store import CELLS, Store, record
-from menash_pz.learners.optimistic.learner import OptimisticBaseline
+from menash_pz.learners.optimistic.learner import OptimisticBaseline, tuned
 from menash_pz.learners.optimistic.lower_order_bonus import (
     count_visit,
     new_lower_order_bonus,
@@ -54,14 +54,13 @@ class NashUCRL(OptimisticBaseline):
         returns: the output policy: "planned", "kept", "last" or "narrowest".
     """
 
-    c_b: float = 1.0
+    c_b: float = tuned(1.0, strategic=0.5)
     c_range: float = 2.0
     ridge: float = 10.0
     most_states: int = 50
     returns: str = "planned"
 
     zero_sum_only = True
-    strategic_defaults = {"c_b": 0.5}
     arrays = {"cells": per_joint_action(dtype=CELL)}
 
     def __post_init__(self) -> None:

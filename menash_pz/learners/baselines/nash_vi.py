@@ -4,7 +4,7 @@ Liu, Yu, Bai and Jin, "A Sharp Analysis of Model-based Reinforcement Learning wi
 2021.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import sqrt
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from menash_envs.checks import one_of
 from menash_pz.learners.baselines.shared.value_iteration import Planner
 from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.optimistic.learner import tuned
 
 HOEFFDING_SHARE = 0.05  # of the range of the return, so that one c_b suits both bonuses
 
@@ -28,14 +29,14 @@ class NashVI(Planner):
     """
 
     c_b: float = 1.0
-    c_range: float = 1.0
-    c_gamma: float = 0.2
+    c_range: float = tuned(1.0, strategic=2.0)
+    c_gamma: float = tuned(0.2, strategic=0.4)
     bonus: str = "bernstein"
     returns: str = "planned"
     c_td: float = 160.0
+    resolve_threshold: float = field(default=tuned(0.02, strategic=0.035), kw_only=True)
 
     zero_sum_only = True
-    strategic_defaults = {"c_range": 2.0, "c_gamma": 0.4, "resolve_threshold": 0.035}
 
     def __post_init__(self) -> None:
         super().__post_init__()

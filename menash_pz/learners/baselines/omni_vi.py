@@ -14,6 +14,7 @@ from math import sqrt
 
 from menash_pz.learners.baselines.shared.value_iteration import Planner
 from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.optimistic.learner import tuned
 
 
 @dataclass(eq=False)
@@ -25,13 +26,12 @@ class OMNIVI(Planner):
         returns: the output policy: "planned", "kept", "last" or "narrowest".
     """
 
-    c_b: float = 0.08
+    c_b: float = tuned(0.08, strategic=0.16)
     c_range: float = 2.0
     ridge: float = 0.1
     returns: str = "planned"
 
     zero_sum_only = True
-    strategic_defaults = {"c_b": 0.16}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -22,7 +22,7 @@ from menash_pz.learners.engine.hooks import Tables
 from menash_pz.learners.engine.moments import capped_lag, learning_rate
 from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import Store
-from menash_pz.learners.optimistic.learner import OptimisticBaseline
+from menash_pz.learners.optimistic.learner import OptimisticBaseline, tuned
 from menash_pz.learners.optimistic.lower_order_bonus import (
     cells_to_refresh,
     new_lower_order_bonus,
@@ -48,12 +48,11 @@ class OptimisticNashQ(OptimisticBaseline):
 
     c_b: float = 0.004
     c_range: float = 1.0
-    lag: float = 8.0
+    lag: float = tuned(8.0, strategic=2.0)
     returns: str = "planned"
     c_td: float = 160.0
 
     zero_sum_only = True
-    strategic_defaults = {"lag": 2.0}
     arrays = {
         "visits": per_joint_action(dtype=int),
         "q": per_joint_action(2),  # the paper's Q; `values.q` adds the lower-order term

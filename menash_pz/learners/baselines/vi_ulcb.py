@@ -7,12 +7,13 @@ the averaged one.
 Bai and Jin, "Provable Self-Play Algorithms for Competitive Reinforcement Learning", ICML 2020.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import sqrt
 
 from menash_pz.learners.baselines.shared.averaging import AVERAGED
 from menash_pz.learners.baselines.shared.value_iteration import Planner
 from menash_pz.learners.engine.hooks import Tables
+from menash_pz.learners.optimistic.learner import tuned
 
 
 @dataclass(eq=False)
@@ -24,11 +25,11 @@ class VIULCB(Planner):
     """
 
     c_b: float = 0.004
-    c_range: float = 2.0
+    c_range: float = tuned(2.0, strategic=8.0)
     returns: str = "planned"
+    resolve_threshold: float = field(default=tuned(0.02, strategic=0.01), kw_only=True)
 
     zero_sum_only = True
-    strategic_defaults = {"c_range": 8.0, "resolve_threshold": 0.01}
 
     def __post_init__(self) -> None:
         super().__post_init__()

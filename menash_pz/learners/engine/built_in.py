@@ -1,7 +1,8 @@
 """A `CompiledLearner` that may use the engine's inner parts too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from menash_envs.checks import Floats
 from menash_pz.learners.engine.compiled_learner import CompiledLearner
@@ -18,8 +19,9 @@ class BuiltInLearner(CompiledLearner):
     def __init_subclass__(cls) -> None:
         """Unlike a user's learner, it inherits `checks_indices`."""
 
-    def hook_names(self) -> list[str]:
-        return list(HOOKS)
+    def hook_functions(self) -> dict[str, Callable[..., Any]]:
+        found = {name: getattr(type(self), name, None) for name in HOOKS}
+        return {name: function for name, function in found.items() if callable(function)}
 
     def check_functions(self) -> None:
         """It need not define `update`."""

@@ -1,9 +1,9 @@
 """`CompiledLearner`: the base class of a learner that is written as a few plain functions."""
 
 import dataclasses
-import inspect
 import traceback
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
@@ -21,6 +21,7 @@ from menash_pz.equilibrium.solver import solve_stage_game
 from menash_pz.equilibrium.stage import Stage
 from menash_pz.learners.engine.array_shapes import ArrayShape
 from menash_pz.learners.engine.checked_calls import CHECKED, POLICY_TOLERANCE
+from menash_pz.learners.engine.idle_functions import check_parameters, idle_functions
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import ACTIONS, CELLS, Store
@@ -78,6 +79,8 @@ class CompiledLearner(TabularLearner):
     solver: str | None = None
     select: str | None = None
     checks_indices: ClassVar[bool] = True
+    choices_made: ClassVar[tuple[str, ...]] = ("share_steps",)  # options that `t` need not hold
+    guards: ClassVar[Mapping[str, Any]] = {}  # see `LearnersCode`
 
     def __init_subclass__(cls) -> None:
         cls.checks_indices = vars(cls).get("checks_indices", True)
@@ -128,12 +131,12 @@ class CompiledLearner(TabularLearner):
         """
         return self.returns or "policy"
 
-    def hook_names(self) -> list[str]:
-        """The hooks that a static method of the same name replaces.
+    def hook_functions(self) -> dict[str, Callable[..., Any]]:
+        """The learner's functions, by the name of the hook that each replaces.
 
         :meta private:
         """
-        return list(CHECKED)
+        return {name: getattr(type(self), name) for name in CHECKED}
 
     def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         """More for `t` to hold, by name. It is asked for again whenever the tables grow.
@@ -156,10 +159,13 @@ class CompiledLearner(TabularLearner):
         for name, value in self._values.items():
             if np.asarray(value).dtype.kind not in "biuf":
                 raise InputError(f"The constant {name!r} must be a number or an array of numbers.")
-        kind = type(self)
-        functions = {name: getattr(kind, name) for name in self.hook_names() if hasattr(kind, name)}
-        scope = Scope.around([kind])
-        self._code = LearnersCode(functions, scope, self.learns_each_step, self.checks_indices)
+        self._code = LearnersCode(
+            functions=self.hook_functions(),
+            scope=Scope.around([type(self)]),
+            learns_each_step=self.learns_each_step,
+            checks_indices=self.checks_indices,
+            guards=self.guards,
+        )
         self._tables_class: Any = None
         super().start(setting)
 
@@ -230,12 +236,16 @@ class CompiledLearner(TabularLearner):
         name = type(self).__name__
         if type(self).update is CompiledLearner.update:
             raise InputError(f"{name} is incomplete; define update(t, transition).")
-        for function, count in (("initialise", 2), ("update", 2), ("after_episode", 1)):
-            if len(inspect.signature(getattr(type(self), function)).parameters) != count:
-                usual = inspect.signature(getattr(CompiledLearner, function)).parameters
-                raise InputError(f"{name}.{function} must take ({', '.join(usual)}), and no self.")
+        for function in CHECKED:
+            check_parameters(type(self), CompiledLearner, function)
         if hasattr(self, "initialize") and type(self).initialise is CompiledLearner.initialise:
             raise InputError(f"{name}.initialize would never be called; spell it initialise.")
+        for function in idle_functions(type(self), CompiledLearner, list(CHECKED)):
+            warnings.warn(
+                f"{name}.{function} is never called by training, which calls only initialise, "
+                "update and after_episode. If it is a helper, move it out of the class.",
+                stacklevel=2,
+            )
 
     def _check_declarations(self) -> None:
         name = type(self).__name__
@@ -262,7 +272,7 @@ class CompiledLearner(TabularLearner):
                 raise InputError(f"{field.name} must be a number, not {value!r}.")
             if isinstance(field.default, float):
                 options[field.name] = float(value)
-            elif isinstance(value, Real | np.ndarray) and field.name != "share_steps":
+            elif isinstance(value, Real | np.ndarray) and field.name not in self.choices_made:
                 options[field.name] = value
         return options
 

@@ -1,5 +1,7 @@
 """Running averages."""
 
+from typing import NamedTuple
+
 from menash_envs.compiled.decorators import inline
 from menash_envs.model.clock import Clock
 
@@ -27,3 +29,34 @@ def running_moments(
 ) -> tuple[float, float]:
     error = sample - mean
     return mean + rate * error, (1 - rate) * (variance + rate * error * error)
+
+
+class Spread(NamedTuple):
+    """Of weighted samples. Sums are about the first, so that a large mean does not cancel."""
+
+    weight: float
+    origin: float
+    total: float
+    squares: float
+
+
+@inline
+def no_samples() -> Spread:
+    return Spread(0.0, 0.0, 0.0, 0.0)
+
+
+@inline
+def with_samples(spread: Spread, value: float, count: float) -> Spread:
+    origin = spread.origin if spread.weight > 0 else value
+    offset = value - origin
+    total = spread.total + count * offset
+    return Spread(spread.weight + count, origin, total, spread.squares + count * offset * offset)
+
+
+@inline
+def moments_with_zeros(spread: Spread, count: float) -> tuple[float, float]:
+    """The mean and the variance of `count` samples, of which those not in `spread` are 0."""
+    whole = with_samples(spread, 0.0, count - spread.weight)
+    share = 1 / max(count, 1)
+    offset = whole.total * share
+    return whole.origin + offset, max(whole.squares * share - offset * offset, 0.0)

@@ -16,16 +16,12 @@ from menash_pz.learners.engine.hooks import EPISODES, Tables
 STRIDE = 2_654_435_761  # odd, so that no two episodes of a run share a seed
 
 
-def seeded(name: str, function: Callable[..., None]) -> Callable[..., None]:
-    def with_tables(t: Tables) -> None:
+def seeded(function: Callable[..., Any]) -> Callable[..., Any]:
+    def with_seed(t: Tables, *arguments: Any) -> Any:
         _seed_once(t)
-        function(t)
+        return function(t, *arguments)
 
-    def with_argument(t: Tables, argument: Any) -> None:
-        _seed_once(t)
-        function(t, argument)
-
-    return inline(with_tables) if name == "after_episode" else inline(with_argument)
+    return inline(with_seed)
 
 
 @inline

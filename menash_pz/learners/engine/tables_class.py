@@ -7,7 +7,7 @@ functions and of all that they read, so any change makes a new class, for which 
 
 import collections
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from menash_envs.users_code.origins import Scope
@@ -23,6 +23,7 @@ class LearnersCode(NamedTuple):
     scope: Scope
     learns_each_step: bool
     checks_indices: bool
+    guards: Mapping[str, Any]  # for some hooks: what wraps a user's function, to check its answers
 
 
 def tables_class(code: LearnersCode, fields: list[str]) -> Any:
@@ -33,7 +34,8 @@ def tables_class(code: LearnersCode, fields: list[str]) -> Any:
     this_module = sys.modules[__name__]
     if not hasattr(this_module, name):
         kind = collections.namedtuple(name, fields, module=__name__)  # type: ignore[misc]
-        _register(kind, code, Copier(code.scope, digest, code.checks_indices), description.may_draw)
+        copier = Copier(code.scope, digest, code.checks_indices or bool(code.guards))
+        _register(kind, code, copier, description.may_draw)
         setattr(this_module, name, kind)  # numba's cache finds a class by its name
     return getattr(this_module, name)
 
@@ -43,8 +45,10 @@ def _register(kind: type, code: LearnersCode, copier: Copier, may_draw: bool) ->
         is_checked = code.checks_indices and name in CHECKED
         if is_checked or code.scope.holds(function):
             function = copier.callable(function)
-            if may_draw and name in CHECKED:
-                function = seeded(name, function)
+            if may_draw:
+                function = seeded(function)
+            if name in code.guards:
+                function = code.guards[name](function)
         if is_checked:
             function = CHECKED[name](function)
         hooks.HOOKS[name].register(kind, function)

@@ -45,6 +45,7 @@ class TabularLearner(Learner, GrowingTables):
     share_steps: bool | None = dataclasses.field(default=None, kw_only=True)
 
     learns_each_step = False  # see `hooks.after_step`
+    follows_the_game: ClassVar[bool] = False  # so the run sets `zero_sum_only`, by its kind of game
     plays_independently: ClassVar[bool] = False  # so it needs no table of joint actions
     needs_simulator: ClassVar[bool] = False  # so it chooses where to sample; see `hooks.next_row`
 

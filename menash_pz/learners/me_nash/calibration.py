@@ -2,16 +2,14 @@
 
 from typing import Any, NamedTuple, Self
 
-from menash_pz.learners.optimistic.exploration import MEANS, OWN_BOUNDS, OWN_PLAY
+from menash_pz.learners.optimistic.choices import GENERAL_SUM, MEANS, OWN_BOUNDS, OWN_PLAY
 from menash_pz.learners.tuning import Tuning
-
-GENERAL_SUM = "general-sum"
 
 
 class Calibration(NamedTuple):
-    c_bernstein: float  # these five are explained in `practical.Constants`
-    lag: float
-    settlement: float
+    c_bernstein: float  # the bonus, in standard errors, beside the lower-order term
+    lag: float  # takes the place of H in the learning rate (H + 1) / (H + n)
+    settlement: float  # these three are explained in `practical.Constants`
     reference_lag: float = 1.0
     reference: bool = True
     tuning: Tuning = Tuning()

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from menash_envs.checks import Floats, InputError
+from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
-from menash_pz.custom import per_joint_action
 from menash_pz.equilibrium.stage import conceded, copy_into, set_marginals
 from menash_pz.learners.engine.hooks import Tables, learn_forwards
 from menash_pz.learners.engine.rows import (
@@ -23,8 +22,8 @@ from menash_pz.learners.engine.rows import (
     stage_of,
     strategies_of,
 )
-from menash_pz.learners.engine.store import ACTIONS, ROWS, Record, Store, Table, record
-from menash_pz.learners.me_nash.preset import Preset
+from menash_pz.learners.engine.store import ACTIONS, CELLS, ROWS, Record, Store, Table, record
+from menash_pz.learners.me_nash.options import Options
 from menash_pz.learners.optimistic.values import (
     ROUNDING,
     Values,
@@ -59,92 +58,75 @@ class Certificate(NamedTuple):
     start_values: Floats  # (sides,)
 
 
-class Certified(Preset):
-    default_output = "kept"
-    follows_theory = True
-    arrays = {"cells": per_joint_action(2, dtype=CELL)}
+def parts(learner: Options, store: Store, rows: Rows) -> dict[str, Any]:
+    sides = make_sides(learner.setting, True)
+    certificate = Certificate(
+        store.array("certificate.v", ROWS, 2),
+        store.array("certificate.kept", ACTIONS),
+        store.fixed("certificate.start_cells", np.zeros(2, CELL)),
+        store.fixed("certificate.start_values", sides.v_max[0].copy()),
+    )
+    shares = log(2 * learner.setting.num_joint_actions / learner.delta)
+    return {
+        "cells": store.array("cells", CELLS, 2, dtype=CELL),
+        # The certificate keeps its own marginals, so nothing else need be kept for the output.
+        "values": learner.new_values(store, sides, output_label="last"),
+        "confidence": Confidence(learner.c_b, shares),
+        "certificate": certificate,
+    }
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.output_label in ("last", "planned"):
-            raise InputError("The certificate covers the kept marginals; leave out returns.")
-        if not self.zero_sum_only:
-            raise InputError(
-                "The certified preset is for me-nash-ql on two-player zero-sum games. Use the "
-                "practical preset here."
-            )
-        self.certified = self.c_b >= 1
 
-    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
-        sides = make_sides(self.setting, True)
-        certificate = Certificate(
-            store.array("certificate.v", ROWS, 2),
-            store.array("certificate.kept", ACTIONS),
-            store.fixed("certificate.start_cells", np.zeros(2, CELL)),
-            store.fixed("certificate.start_values", sides.v_max[0].copy()),
+def bounds(t: Tables) -> Bounds:
+    return in_user_units(t.values.sides, t.certificate.start_values)
+
+
+def have_crossed(t: Tables) -> bool:
+    row_widths = t.certificate.v[: t.rows.used[ROWS]].sum(axis=1)
+    widths = np.append(row_widths, t.certificate.start_values.sum())
+    return bool(widths.min() < -ROUNDING * t.values.sides.v_range.max())
+
+
+def initialise(t: Tables, row: int) -> None:
+    rows = t.rows
+    values = t.values
+    certificate = t.certificate
+    start_at_v_max(rows, values, row)
+    copy_into(certificate.v[row], values.v[row])
+    stage = stage_of(rows, values.q, rows.policy, row)
+    set_marginals(stage.counts, stage.policy, certificate.kept[strategies_of(rows, row)])
+
+
+def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+    certificate = t.certificate
+    v_max = t.values.sides.v_max
+    for side in range(2):
+        cell = certificate.start_cells[side]
+        target = certificate.v[row_at(t.rows, trajectory.nodes[0], 0), side]
+        upper_bound = _upper_bound(t.confidence, cell, 1, target, v_max[0, side])
+        certificate.start_values[side] = min(certificate.start_values[side], upper_bound)
+    learn_forwards(t, trajectory)
+
+
+def update(t: Tables, transition: Transition) -> None:
+    rows = t.rows
+    values = t.values
+    certificate = t.certificate
+    sides = values.sides
+    step, row, cell, rewards, successor = transition
+    for side in range(2):
+        target = side_reward(sides, rewards, side) + discounted_next(
+            sides, certificate.v, step, successor, side
         )
-        shares = log(2 * self.setting.num_joint_actions / self.delta)
-        return {
-            # The certificate keeps its own marginals, so nothing else need be kept for the output.
-            "values": self.new_values(store, sides, output_label="last"),
-            "confidence": Confidence(self.c_b, shares),
-            "certificate": certificate,
-        }
+        upper_bound = _upper_bound(
+            t.confidence, t.cells[cell, side], row + 2, target, sides.v_max[step, side]
+        )
+        set_q(rows, values, row, cell, side, min(values.q[cell, side], upper_bound))
+    improve_policy(rows, values, row)
+    _tighten(rows, values, certificate, row)
 
-    def bounds(self) -> Bounds:
-        return in_user_units(self.tables.values.sides, self.tables.certificate.start_values)
 
-    def has_crossed_bounds(self) -> bool:
-        certificate = self.tables.certificate
-        row_widths = certificate.v[: self.num_rows].sum(axis=1)
-        widths = np.append(row_widths, certificate.start_values.sum())
-        return bool(widths.min() < -ROUNDING * self.tables.values.sides.v_range.max())
-
-    def output_cells(self) -> Floats:
-        return self.independent_play(self.tables.certificate.kept)
-
-    @staticmethod
-    def initialise(t: Tables, row: int) -> None:
-        rows = t.rows
-        values = t.values
-        certificate = t.certificate
-        start_at_v_max(rows, values, row)
-        copy_into(certificate.v[row], values.v[row])
-        stage = stage_of(rows, values.q, rows.policy, row)
-        set_marginals(stage.counts, stage.policy, certificate.kept[strategies_of(rows, row)])
-
-    @staticmethod
-    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
-        certificate = t.certificate
-        v_max = t.values.sides.v_max
-        for side in range(2):
-            cell = certificate.start_cells[side]
-            target = certificate.v[row_at(t.rows, trajectory.nodes[0], 0), side]
-            upper_bound = _upper_bound(t.confidence, cell, 1, target, v_max[0, side])
-            certificate.start_values[side] = min(certificate.start_values[side], upper_bound)
-        learn_forwards(t, trajectory)
-
-    @staticmethod
-    def update(t: Tables, transition: Transition) -> None:
-        rows = t.rows
-        values = t.values
-        certificate = t.certificate
-        sides = values.sides
-        step, row, cell, rewards, successor = transition
-        for side in range(2):
-            target = side_reward(sides, rewards, side) + discounted_next(
-                sides, certificate.v, step, successor, side
-            )
-            upper_bound = _upper_bound(
-                t.confidence, t.cells[cell, side], row + 2, target, sides.v_max[step, side]
-            )
-            set_q(rows, values, row, cell, side, min(values.q[cell, side], upper_bound))
-        improve_policy(rows, values, row)
-        _tighten(rows, values, certificate, row)
-
-    @staticmethod
-    def end_episode(t: Tables, trajectory: Trajectory) -> None:
-        """The certificate has counted the start already."""
+def end_episode(t: Tables, trajectory: Trajectory) -> None:
+    """The certificate has counted the start already."""
 
 
 @inline
@@ -196,3 +178,11 @@ def _tighten(rows: Rows, values: Values, certificate: Certificate, row: int) -> 
         if best < certificate.v[row, side]:
             certificate.v[row, side] = best
             copy_into(certificate.kept[first:end], strategy)
+
+
+HOOKS = {
+    "initialise": initialise,
+    "learn_episode": learn_episode,
+    "update": update,
+    "end_episode": end_episode,
+}

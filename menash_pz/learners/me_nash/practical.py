@@ -16,12 +16,12 @@ import numpy as np
 
 from menash_envs.compiled.decorators import inline
 from menash_envs.compiled.intrinsics import prefetch
-from menash_pz.custom import per_joint_action
+from menash_pz.learners.engine import moments
 from menash_pz.learners.engine.hooks import Tables, hook
-from menash_pz.learners.engine.moments import MAX_VISITS, capped_lag, learning_rate, running_moments
+from menash_pz.learners.engine.moments import MAX_VISITS, capped_lag, running_moments
 from menash_pz.learners.engine.rows import Rows, Transition
 from menash_pz.learners.engine.store import CELLS, Record, Store, record
-from menash_pz.learners.me_nash.preset import DEFAULT_DELTA, Preset
+from menash_pz.learners.me_nash.options import DEFAULT_DELTA, Options
 from menash_pz.learners.me_nash.reference import (
     new_references,
     start_with_references,
@@ -48,114 +48,102 @@ CELL = record(
 
 
 class Constants(NamedTuple):
-    c_bernstein: float  # the bonus, in standard errors, beside the term of `lower_order`
-    lag: float  # takes the place of H in the learning rate (H + 1) / (H + n)
-    reference_lag: float  # the same for the reference's average, where the paper has 0
+    reference_lag: float  # like `t.lag`, for the reference's average, where the paper has 0
     settlement: float  # the share of the return's range that takes the place of 1
-    reference: bool = True
+    reference: bool
 
 
-class Calibrated(Preset):
+class Estimate(NamedTuple):
+    mean: float
+    sigma: float  # its standard error
+
+
+def parts(learner: Options, store: Store, rows: Rows) -> dict[str, Any]:
+    shared = calibrated_parts(learner, store)
+    return shared | {
+        "visits": store.array("visits", CELLS, dtype=np.uint32),
+        "cells": store.array("cells", CELLS, 2 * shared["values"].sides.pairs, dtype=CELL),
+    }
+
+
+def calibrated_parts(learner: Options, store: Store) -> dict[str, Any]:
     """What `recall` has too."""
+    calibration = learner.calibration
+    clock = learner.setting.clock
+    sides = make_sides(learner.setting, learner.zero_sum_only)
+    # The calibration is for the default delta; another scales it as in Bernstein's bound.
+    confidence = log(learner.delta) / log(DEFAULT_DELTA)
+    return {
+        "H": 1 / (1 - clock.discount) if clock.is_endless else float(clock.steps),
+        "iota": learner.iota,
+        "lag": capped_lag(calibration.lag, clock),
+        "c_bernstein": calibration.c_bernstein * learner.c_b * sqrt(confidence),
+        "constants": Constants(
+            calibration.reference_lag, calibration.settlement, calibration.reference
+        ),
+        "values": learner.new_values(store, sides),
+        "lower_order": new_lower_order_bonus(
+            store, sides, learner.tuning, learner.c_b * confidence
+        ),
+        "references": new_references(store, sides),
+    }
 
-    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
-        calibration = self.calibration
-        sides = make_sides(self.setting, self.zero_sum_only)
-        # The calibration is for the default delta; another scales it as in Bernstein's bound.
-        confidence = log(self.delta) / log(DEFAULT_DELTA)
-        constants = Constants(
-            c_bernstein=calibration.c_bernstein * self.c_b * sqrt(confidence),
-            lag=capped_lag(calibration.lag, self.setting.clock),
-            reference_lag=calibration.reference_lag,
-            settlement=calibration.settlement,
-            reference=calibration.reference,
-        )
-        return {
-            "values": self.new_values(store, sides),
-            "constants": constants,
-            "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_b * confidence),
-            "references": new_references(store, sides),
-        }
+
+@hook
+def bonus(t: Tables, h: int, n: int, sigma: float, lower_order: float) -> float:
+    """The learner's class gives it; see `MENashQL.bonus`."""
+    raise NotImplementedError
 
 
-class Practical(Calibrated):
-    """A variant is a subclass that replaces one hook, such as `ceiling` or `update_policy`."""
+@hook
+def learning_rate(t: Tables, h: int, n: int) -> float:
+    """Likewise; see `MENashQL.learning_rate`."""
+    raise NotImplementedError
 
-    arrays = {"visits": per_joint_action(dtype=np.uint32)}
 
-    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
-        parts = super().parts(store, rows)
-        sides = 2 * parts["values"].sides.pairs
-        return parts | {"cells": store.array("cells", CELLS, sides, dtype=CELL)}
+def initialise(t: Tables, state: int) -> None:
+    start_with_references(t.rows, t.values, t.references, state)
 
-    @staticmethod
-    def initialise(t: Tables, state: int) -> None:
-        start_with_references(t.rows, t.values, t.references, state)
 
-    @staticmethod
-    def update(t: Tables, transition: Transition) -> None:
-        """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
-        step, row, played, rewards, successor = transition
-        sides = t.values.sides
-
-        n = min(t.visits[played] + 1, MAX_VISITS)  # line 7
-        t.visits[played] = n
-        for side in range(2 * sides.pairs):  # lines 8-10
-            cell = t.cells[played, side]
-            reward = side_reward(sides, rewards, side)
-            v_next = discounted_next(sides, t.values.v, step, successor, side)
-            reference_next = discounted_next(sides, t.references.v, step, successor, side)
-            if n > 1:
-                note_td_error(t.lower_order, step, reward + v_next - cell.target_mean)
-            update_estimates(t.constants, cell, n, reward, v_next, reference_next)
-
-        for changed in cells_to_refresh(t.lower_order, t.rows, sides, row, played):
-            update_q(t, step, row, changed)  # lines 11-12
-        update_policy(t, transition)  # lines 13-15
-        for pair in range(sides.pairs):  # lines 16-19
-            threshold = t.constants.settlement * sides.v_range[step, pair]
-            update_references(t.references, t.values.v, row, pair, threshold)
-
-    @staticmethod
-    def prepare_update(t: Tables, row: int, cell: int) -> None:
-        prefetch(t.visits, cell)
-        prefetch(t.cells, cell)
-        prefetch(t.cells, cell + 1)
-        prefetch(t.values.q, cell)
-        prefetch(t.rows.policy, cell)
+def update(t: Tables, transition: Transition) -> None:
+    """Algorithm 1, lines 7-19, with no test before the CCE step and no running minimum."""
+    step, row, played, _, _ = transition
+    count_and_average(t, transition)  # lines 7-10
+    for changed in cells_to_refresh(t.lower_order, t.rows, t.values.sides, row, played):
+        update_q(t, step, row, changed)  # lines 11-12
+    improve_policy(t.rows, t.values, row)  # lines 13-15
+    settle_references(t, step, row)  # lines 16-19
 
 
 @inline
-def update_q(t: Tables, step: int, row: int, cell: int) -> None:
+def count_and_average(t: Tables, transition: Transition) -> None:
+    step, _, played, rewards, successor = transition
     sides = t.values.sides
-    n = t.visits[cell]
-    # An untried cell keeps its first Q. Skipping it by a branch makes a step a sixth slower.
-    sides_to_set = 2 * sides.pairs if n > 0 else 0
-    weight = t.lower_order.row[row].weight / max(n, 1)
-    for side in range(sides_to_set):
-        mean, variance = best_estimate(t.constants, t.cells[cell, side], n)
-        bonus = t.constants.c_bernstein * sqrt(variance) + weight * sides.v_range[step, side]
-        set_q(t.rows, t.values, row, cell, side, min(mean + bonus, ceiling(t, step, cell, side)))
-
-
-@hook
-def ceiling(t: Tables, step: int, cell: int, side: int) -> float:
-    """The most that Q may become: the most that can still be earned. The paper has Q itself."""
-    return float(t.values.sides.v_max[step, side])
-
-
-@hook
-def update_policy(t: Tables, transition: Transition) -> None:
-    improve_policy(t.rows, t.values, transition.state)
+    n = min(t.visits[played] + 1, MAX_VISITS)
+    t.visits[played] = n
+    eta = rate_at(t, step, n)
+    for side in range(2 * sides.pairs):
+        cell = t.cells[played, side]
+        reward = side_reward(sides, rewards, side)
+        v_next = discounted_next(sides, t.values.v, step, successor, side)
+        reference_next = discounted_next(sides, t.references.v, step, successor, side)
+        if n > 1:
+            note_td_error(t.lower_order, step, reward + v_next - cell.target_mean)
+        update_means(t, cell, n, eta, reward, v_next, reference_next)
 
 
 @inline
-def update_estimates(
-    constants: Constants, cell: Record, n: int, reward: float, v_next: float, reference_next: float
+def rate_at(t: Tables, step: int, n: int) -> float:
+    """The first sample is the whole mean, whatever the rate of the others."""
+    return float(learning_rate(t, step, n)) if n > 1 else 1.0
+
+
+@inline
+def update_means(
+    t: Tables, cell: Record, n: int, eta: float, reward: float, v_next: float, reference_next: float
 ) -> None:
     """update-q and update-ur, without their bonuses."""
-    eta = learning_rate(constants.lag, n)
-    slow = learning_rate(constants.reference_lag, n)
+    slow = moments.learning_rate(t.constants.reference_lag, n)
     cell.target_mean, cell.target_variance = running_moments(
         cell.target_mean, cell.target_variance, reward + v_next, eta
     )
@@ -164,13 +152,45 @@ def update_estimates(
 
 
 @inline
-def best_estimate(constants: Constants, cell: Record, n: int) -> tuple[float, float]:
-    """The mean and the variance of Q^UCB or of Q^R, whichever gives the lower bound."""
-    eta = learning_rate(constants.lag, n)
-    mean = cell.target_mean
-    variance = eta * cell.target_variance
-    other_mean = cell.reference_mean + cell.advantage_mean
-    other_variance = cell.reference_variance / n + eta * cell.advantage_variance
-    gain = mean - other_mean + constants.c_bernstein * (sqrt(variance) - sqrt(other_variance))
-    is_tighter = constants.reference & (gain > 0)
-    return other_mean if is_tighter else mean, other_variance if is_tighter else variance
+def update_q(t: Tables, step: int, row: int, cell: int) -> None:
+    """Q is the least of Q^UCB, Q^R and the most that can still be earned."""
+    sides = t.values.sides
+    # An untried cell keeps its first Q. Skipping it by a branch makes a step a sixth slower.
+    sides_to_set = 2 * sides.pairs if t.visits[cell] > 0 else 0
+    n = max(t.visits[cell], 1)
+    eta = rate_at(t, step, n)
+    weight = t.lower_order.row[row].weight / n
+    for side in range(sides_to_set):
+        plain, reference = two_estimates(t.cells[cell, side], n, eta)
+        lower_order = weight * sides.v_range[step, side]
+        q_ucb = plain.mean + bonus(t, step, n, plain.sigma, lower_order)
+        q_reference = reference.mean + bonus(t, step, n, reference.sigma, lower_order)
+        q = min(q_ucb, q_reference) if t.constants.reference else q_ucb
+        set_q(t.rows, t.values, row, cell, side, min(q, sides.v_max[step, side]))
+
+
+@inline
+def two_estimates(cell: Record, n: int, eta: float) -> tuple[Estimate, Estimate]:
+    """Of r + V(s'): its running mean, and the sum of the reference's and the advantage's."""
+    plain = Estimate(cell.target_mean, sqrt(eta * cell.target_variance))
+    variance = cell.reference_variance / n + eta * cell.advantage_variance
+    return plain, Estimate(cell.reference_mean + cell.advantage_mean, sqrt(variance))
+
+
+@inline
+def settle_references(t: Tables, step: int, row: int) -> None:
+    sides = t.values.sides
+    for pair in range(sides.pairs):
+        threshold = t.constants.settlement * sides.v_range[step, pair]
+        update_references(t.references, t.values.v, row, pair, threshold)
+
+
+def prepare_update(t: Tables, row: int, cell: int) -> None:
+    prefetch(t.visits, cell)
+    prefetch(t.cells, cell)
+    prefetch(t.cells, cell + 1)
+    prefetch(t.values.q, cell)
+    prefetch(t.rows.policy, cell)
+
+
+HOOKS = {"initialise": initialise, "update": update, "prepare_update": prepare_update}

@@ -5,7 +5,6 @@ other successor goes into running means, as in `practical`. So memory stays O(SA
 not too many successors is learned as if from a model.
 """
 
-from collections.abc import Iterator
 from math import sqrt
 from typing import Any
 
@@ -14,7 +13,6 @@ import numpy as np
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
 from menash_envs.model.cells import runs
-from menash_pz.custom import per_state
 from menash_pz.learners.engine.hooks import Tables, update_shared_steps
 from menash_pz.learners.engine.moments import MAX_VISITS
 from menash_pz.learners.engine.rows import (
@@ -30,9 +28,8 @@ from menash_pz.learners.engine.rows import (
 )
 from menash_pz.learners.engine.store import CELLS, ROWS, SPARE_CELLS, Store, Table
 from menash_pz.learners.me_nash import practical
-from menash_pz.learners.me_nash.calibration import RECALL
-from menash_pz.learners.me_nash.reference import start_with_references, update_references
-from menash_pz.learners.optimistic.exploration import OWN_PLAY
+from menash_pz.learners.me_nash.options import Options
+from menash_pz.learners.me_nash.reference import start_with_references
 from menash_pz.learners.optimistic.lower_order_bonus import note_td_error, update_weight
 from menash_pz.learners.optimistic.sweep_schedule import begin_sweep, new_sweeps
 from menash_pz.learners.optimistic.values import count_episode, improve_policy, set_q
@@ -53,102 +50,94 @@ LONGEST_WAIT = 32  # visits; a Q read while a successor was exploring must not l
 SWEEP_GROWTH = 0.25  # of the episodes, between sweeps over all rows
 
 
-class Recall(practical.Calibrated):
-    default_rule = OWN_PLAY
-    calibrations = RECALL
-    learns_from_counts = True
-    # A row gets spare cells for its running means only when it first needs them. Until then: -1.
-    arrays = {"first_spare": per_state(dtype=np.int32)}
+def parts(learner: Options, store: Store, rows: Rows) -> dict[str, Any]:
+    shared = practical.calibrated_parts(learner, store)
+    sides = shared["values"].sides
+    rows_a_node = rows.row_at.shape[1]
+    return shared | {
+        "counts": new_counts(store, sides, is_capped=True),
+        # A row gets spare cells for its running means when it first needs them. Until then: -1.
+        "first_spare": store.array("first_spare", ROWS, dtype=np.int32),
+        "other_visits": store.array("other_visits", SPARE_CELLS, dtype=np.uint32),
+        "others": store.array("others", SPARE_CELLS, 2 * sides.pairs, dtype=practical.CELL),
+        "most_spare": rows.length * rows_a_node * learner.largest_stage.cells,  # for one episode
+        "sweeps": new_sweeps(store, SWEEP_GROWTH, learner.episodes_between_sweeps),
+    }
 
-    def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
-        parts = super().parts(store, rows)
-        sides = parts["values"].sides
-        rows_a_node = rows.row_at.shape[1]
-        return parts | {
-            "counts": new_counts(store, sides, is_capped=True),
-            "other_visits": store.array("other_visits", SPARE_CELLS, dtype=np.uint32),
-            "others": store.array("others", SPARE_CELLS, 2 * sides.pairs, dtype=practical.CELL),
-            "most_spare": rows.length * rows_a_node * self.largest_stage.cells,  # for one episode
-            "sweeps": new_sweeps(store, SWEEP_GROWTH, self.episodes_between_sweeps),
-        }
 
-    def grow(self) -> None:
-        super().grow()
-        self.reserve_in(SPARE_CELLS, spare_cells_needed(self.tables))
+def spare_indices(t: Tables) -> tuple[Table, Any, Any]:
+    """See `TabularLearner.indices`."""
+    rows = t.rows
+    sizes = rows.row["cells"][: rows.used[ROWS]]
+    last_start = np.maximum(rows.used[SPARE_CELLS] - sizes, -1)
+    return t.first_spare[: rows.used[ROWS]], -1, last_start
 
-    def indices(self) -> Iterator[tuple[Table, Any, Any]]:
-        yield from super().indices()
-        rows = self.tables.rows
-        sizes = rows.row["cells"][: rows.used[ROWS]]
-        last_start = np.maximum(rows.used[SPARE_CELLS] - sizes, -1)
-        yield self.tables.first_spare[: rows.used[ROWS]], -1, last_start
 
-    def source_of_plan(self) -> Source:
-        t = self.tables
-        records = t.rows.row[: self.num_rows]
-        first_spare = t.first_spare[: self.num_rows]
-        has_spare = first_spare >= 0
-        sizes = records["cells"][has_spare]
-        others = t.others[runs(first_spare[has_spare], sizes)]
-        uncounted_v = np.zeros(t.rows.used[CELLS])
-        lower = t.values.sides.pairs
-        means = _midway(others["target_mean"], lower) / t.values.sides.discount
-        uncounted_v[runs(records["first_cell"][has_spare], sizes)] = means
-        return Counted(t.counts, _midway(t.values.v[: self.num_rows], lower), uncounted_v)
+def source_of_plan(t: Tables) -> Source:
+    num_rows = t.rows.used[ROWS]
+    records = t.rows.row[:num_rows]
+    first_spare = t.first_spare[:num_rows]
+    has_spare = first_spare >= 0
+    sizes = records["cells"][has_spare]
+    others = t.others[runs(first_spare[has_spare], sizes)]
+    uncounted_v = np.zeros(t.rows.used[CELLS])
+    lower = t.values.sides.pairs
+    means = _midway(others["target_mean"], lower) / t.values.sides.discount
+    uncounted_v[runs(records["first_cell"][has_spare], sizes)] = means
+    return Counted(t.counts, _midway(t.values.v[:num_rows], lower), uncounted_v)
 
-    @staticmethod
-    def is_full(t: Tables, trajectory: Trajectory) -> bool:
-        free = t.rows.capacity[SPARE_CELLS] - t.rows.used[SPARE_CELLS]
-        return bool(free < spare_cells_needed(t) or lacks_room(t.counts, t.rows))
 
-    @staticmethod
-    def initialise(t: Tables, row: int) -> None:
-        start_with_references(t.rows, t.values, t.references, row)
-        update_weight(t.lower_order, t.rows, t.values.sides, row, 0)
-        t.first_spare[row] = -1
+def is_full(t: Tables, trajectory: Trajectory) -> bool:
+    free = t.rows.capacity[SPARE_CELLS] - t.rows.used[SPARE_CELLS]
+    return bool(free < spare_cells_needed(t) or lacks_room(t.counts, t.rows))
 
-    @staticmethod
-    def learn_episode(t: Tables, trajectory: Trajectory) -> None:
-        """A visit only counts. Its cell is backed up when the count has grown by a share."""
-        rows = t.rows
-        for step in range(len(trajectory.cells) - 1, -1, -1):
-            is_left_out = count_step(t.counts, rows, t.values.sides, trajectory, step)
-            if is_left_out:
-                update_shared_steps(t, trajectory, step)
-            if is_backup_due(t.counts.cells[played_node_cell(rows, trajectory, step)].visits):
-                row = row_at(rows, trajectory.nodes[step], step)
-                played = rows.row[row].first_cell + trajectory.cells[step]
-                _back_up(t, row, played, played + 1)
 
-    @staticmethod
-    def end_episode(t: Tables, trajectory: Trajectory) -> None:
-        rows = t.rows
-        row = begin_sweep(rows, t.sweeps, t.values.episodes[0] + 1)
-        while row != NO_ROW:
-            first, end = cells_of(rows, row)
-            visits = _back_up(t, row, first, end)
-            update_weight(t.lower_order, rows, t.values.sides, row, visits)
-            row = row_before(rows, row)
-        count_episode(rows, t.values, trajectory)
+def initialise(t: Tables, row: int) -> None:
+    start_with_references(t.rows, t.values, t.references, row)
+    update_weight(t.lower_order, t.rows, t.values.sides, row, 0)
+    t.first_spare[row] = -1
 
-    @staticmethod
-    def update(t: Tables, transition: Transition) -> None:
-        """For a successor that was not counted. Its reward was, so the means are of V(s') alone."""
-        rows = t.rows
-        values = t.values
-        step, row, cell, _, successor = transition
-        if t.first_spare[row] < 0:
-            t.first_spare[row] = rows.used[SPARE_CELLS]
-            rows.used[SPARE_CELLS] += rows.row[row].cells
-        spare = t.first_spare[row] + cell - rows.row[row].first_cell
-        n = min(t.other_visits[spare] + 1, MAX_VISITS)
-        t.other_visits[spare] = n
-        for side in range(2 * values.sides.pairs):
-            v_next = discounted_next(values.sides, values.v, step, successor, side)
-            reference_next = discounted_next(values.sides, t.references.v, step, successor, side)
-            practical.update_estimates(
-                t.constants, t.others[spare, side], n, 0.0, v_next, reference_next
-            )
+
+def learn_episode(t: Tables, trajectory: Trajectory) -> None:
+    """A visit only counts. Its cell is backed up when the count has grown by a share."""
+    rows = t.rows
+    for step in range(len(trajectory.cells) - 1, -1, -1):
+        is_left_out = count_step(t.counts, rows, t.values.sides, trajectory, step)
+        if is_left_out:
+            update_shared_steps(t, trajectory, step)
+        if is_backup_due(t.counts.cells[played_node_cell(rows, trajectory, step)].visits):
+            row = row_at(rows, trajectory.nodes[step], step)
+            played = rows.row[row].first_cell + trajectory.cells[step]
+            _back_up(t, row, played, played + 1)
+
+
+def end_episode(t: Tables, trajectory: Trajectory) -> None:
+    rows = t.rows
+    row = begin_sweep(rows, t.sweeps, t.values.episodes[0] + 1)
+    while row != NO_ROW:
+        first, end = cells_of(rows, row)
+        visits = _back_up(t, row, first, end)
+        update_weight(t.lower_order, rows, t.values.sides, row, visits)
+        row = row_before(rows, row)
+    count_episode(rows, t.values, trajectory)
+
+
+def update(t: Tables, transition: Transition) -> None:
+    """For a successor that was not counted. Its reward was, so the means are of V(s') alone."""
+    rows = t.rows
+    values = t.values
+    step, row, cell, _, successor = transition
+    if t.first_spare[row] < 0:
+        t.first_spare[row] = rows.used[SPARE_CELLS]
+        rows.used[SPARE_CELLS] += rows.row[row].cells
+    spare = t.first_spare[row] + cell - rows.row[row].first_cell
+    n = min(t.other_visits[spare] + 1, MAX_VISITS)
+    t.other_visits[spare] = n
+    eta = practical.rate_at(t, step, n)
+    for side in range(2 * values.sides.pairs):
+        v_next = discounted_next(values.sides, values.v, step, successor, side)
+        reference_next = discounted_next(values.sides, t.references.v, step, successor, side)
+        practical.update_means(t, t.others[spare, side], n, eta, 0.0, v_next, reference_next)
 
 
 def _midway(bounds: Floats, lower: int) -> Floats:
@@ -189,9 +178,7 @@ def _back_up(t: Tables, row: int, first: int, end: int) -> int:
         for pair in range(sides.pairs if n > 0 else 0):
             _update_q(t, row, cell, pair, n)
     improve_policy(t.rows, values, row)
-    for pair in range(sides.pairs):
-        threshold = t.constants.settlement * sides.v_range[t.rows.row[row].step, pair]
-        update_references(t.references, values.v, row, pair, threshold)
+    practical.settle_references(t, t.rows.row[row].step, row)
     return total
 
 
@@ -225,7 +212,7 @@ def _update_q(t: Tables, row: int, cell: int, upper: int, n: int) -> None:
     if n > 1:
         note_td_error(t.lower_order, step, sqrt(variance))
     extra = t.lower_order.row[row].weight * sides.v_range[step, upper]
-    bonus = t.constants.c_bernstein * sqrt(variance / n) + extra / n
+    bonus = practical.bonus(t, step, n, sqrt(variance / n), extra / n)
     for side, mean in ((upper, high + reward.average), (lower, low - reward.average)):
         set_q(rows, t.values, row, cell, side, min(mean + bonus, sides.v_max[step, side]))
 
@@ -238,4 +225,19 @@ def _others(t: Tables, row: int, cell: int, side: int) -> tuple[float, float]:
     spare = t.first_spare[row] + cell - entry.first_cell
     if t.first_spare[row] < 0 or t.other_visits[spare] == 0:
         return sides.discount * sides.v_max[step_after(sides, entry.step), side], 0.0
-    return practical.best_estimate(t.constants, t.others[spare, side], t.other_visits[spare])
+    n = t.other_visits[spare]
+    plain, reference = practical.two_estimates(
+        t.others[spare, side], n, practical.rate_at(t, entry.step, n)
+    )
+    gain = plain.mean - reference.mean + t.c_bernstein * (plain.sigma - reference.sigma)
+    mean, sigma = reference if gain > 0 else plain
+    return mean, sigma * sigma
+
+
+HOOKS = {
+    "is_full": is_full,
+    "initialise": initialise,
+    "learn_episode": learn_episode,
+    "end_episode": end_episode,
+    "update": update,
+}

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
 
 from menash_envs.checks import Floats, one_of
 from menash_envs.storage import Arrays
@@ -12,11 +11,14 @@ from menash_pz.learners.engine.rows import Trajectory
 from menash_pz.learners.engine.store import Store
 from menash_pz.learners.optimistic import local_search  # noqa: F401
 from menash_pz.learners.optimistic import values as optimism
-from menash_pz.learners.optimistic.exploration import (
+from menash_pz.learners.optimistic.choices import (
+    EXPLORATIONS,
+    GENERAL_SUM,
     MEANS,
     OWN_PLAY,
-    check_exploration,
-    general_sum_refusal,
+    ZERO_SUM,
+    Choices,
+    resolve,
 )
 from menash_pz.learners.optimistic.output_policies import (
     OUTPUTS,
@@ -28,8 +30,10 @@ from menash_pz.learners.optimistic.own_bounds import new_own_bounds
 from menash_pz.learners.optimistic.values import Means, Output, Rule, Values
 from menash_pz.learners.planning.counting_learner import CountingLearner
 from menash_pz.learners.planning.counts import Counts, new_counts
-from menash_pz.learners.planning.estimates import Estimated, new_estimates
+from menash_pz.learners.planning.estimates import new_estimates
 from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.from_estimates import Estimated, new_minimax
+from menash_pz.learners.planning.general_sum.kept import kept_cells, new_keeping
 from menash_pz.learners.planning.general_sum.plan import Learned, Planned, plan_policy
 from menash_pz.learners.planning.zero_sum import Caution, Source, maximin_strategies
 from menash_pz.learners.protocol import Bounds, Setting
@@ -43,27 +47,26 @@ STEPS_PER_CELL = 4
 class OptimisticLearner(CountingLearner):
     """A learner whose tables have `values`. A subclass sets `output_label`."""
 
-    rule = ""  # see `rule_for`; it is set once the game is known
-    learns_from_counts: ClassVar[bool] = False  # which it then keeps as `t.counts`
-
     @property
     @abstractmethod
     def tuning(self) -> Tuning: ...
 
-    @abstractmethod
-    def rule_for(self, setting: Setting) -> str:
-        """One of the rules of `exploration`. It refuses options that the game rules out."""
+    @property
+    def learns_from_counts(self) -> bool:
+        """Whether it does. It then keeps them as `t.counts`."""
+        return False
 
     def played_equilibrium(self) -> str:
-        return "cce"
+        return self.choices.equilibrium
 
-    def check_returns(self, returns: str | None, *others: str) -> None:
-        self.output_label = one_of("value of returns", returns, (*OUTPUTS, *others))
+    def choose(self, game: str | None = None) -> None:
+        """Resolve the options: at once, to refuse what cannot work, and again for the game."""
+        given = {name: getattr(self, name, None) for name in ("preset", *Choices._fields)}
+        self.choices = resolve(given, game)
+        self.output_label = self.choices.returns
 
     def start(self, setting: Setting) -> None:
-        self.rule = self.rule_for(setting)
-        if self.output_label == "kept" and not setting.zero_sum:
-            self.output_label = "last"
+        self.choose(ZERO_SUM if setting.zero_sum else GENERAL_SUM)
         self._last_plan: tuple[int, int, Planned] | None = None  # after so many episodes and rows
         super().start(setting)
 
@@ -85,6 +88,10 @@ class OptimisticLearner(CountingLearner):
     def plans_general_sum(self) -> bool:
         return self.output_label == "planned" and not self.setting.zero_sum
 
+    @property
+    def keeps_general_sum(self) -> bool:
+        return self.output_label == "kept" and not self.setting.zero_sum
+
     def new_values(
         self, store: Store, sides: Sides, selects: bool = True, output_label: str | None = None
     ) -> Values:
@@ -95,21 +102,28 @@ class OptimisticLearner(CountingLearner):
             select = "welfare"
         units = 1 / sides.scale[: sides.pairs]
         solver = make_solver(equilibrium, self.largest_stage, select, units)
-        output = self.new_output(store, sides, output_label or self.output_label)
-        rule = self.new_rule(store, sides)
-        return optimism.new_values(store, sides, rule, solver, self.tuning, output)
+        rule = self._new_rule(store, sides)
+        values = optimism.new_values(store, sides, rule, solver, self.tuning)
+        output = self._new_output(store, values, output_label or self.output_label)
+        return values._replace(output=output)
 
-    def new_rule(self, store: Store, sides: Sides) -> Rule:
-        if self.rule == MEANS:
+    def _new_rule(self, store: Store, sides: Sides) -> Rule:
+        if self.choices.rule == MEANS:
             return Means()
-        return new_own_bounds(store, sides, self.largest_stage, self.rule == OWN_PLAY)
+        return new_own_bounds(store, sides, self.largest_stage, self.choices.rule == OWN_PLAY)
 
-    def new_output(self, store: Store, sides: Sides, label: str) -> Output:
+    def _new_output(self, store: Store, values: Values, label: str) -> Output:
+        clock = self.setting.clock
+        if self.keeps_general_sum:
+            keeping = new_keeping(store, self.choices.equilibrium, self.largest_stage, self.tuning)
+            tuning = self.tuning._replace(slow_lag=self.tuning.keep_lag)
+            return new_estimates(store, keeping, self.setting.num_players, clock, tuning)
         if label != "planned" or self.learns_from_counts:
-            return new_output(label, store, sides)
+            return new_output(label, store, values.sides)
         if self.setting.zero_sum:
-            return new_estimates(store, sides, self.largest_stage, self.tuning)
-        return new_counts(store, sides, is_capped=True)
+            minimax = new_minimax(values.q, self.largest_stage)
+            return new_estimates(store, minimax, 1, clock, self.tuning)
+        return new_counts(store, values.sides, is_capped=True)
 
     def counts(self) -> Counts | None:
         output = self.tables.values.output
@@ -131,9 +145,11 @@ class OptimisticLearner(CountingLearner):
             counts = self.counts()
             assert counts is not None
             starts = values.status["starts"][: self.num_rows]
-            learned = Learned(rows, values.sides, counts, values.q, values.v, starts)
+            learned = Learned(
+                self.setting.clock, rows, values.sides, counts, values.q, values.v, starts
+            )
             planned = plan_policy(
-                learned, self.played_equilibrium(), self.largest_stage, self.tuning
+                learned, self.choices.equilibrium, self.largest_stage, self.tuning
             )
             self._last_plan = *now, planned
         return self._last_plan[2]
@@ -142,7 +158,9 @@ class OptimisticLearner(CountingLearner):
         self._last_plan = None
         super().restore(state)
 
-    def bounds(self) -> Bounds:
+    def bounds(self) -> Bounds | None:
+        if self.keeps_general_sum:  # the learner's bounds are about the policy in play
+            return None
         if self.plans_general_sum:
             return self.general_sum_plan().bounds
         return output_bounds(self)
@@ -155,6 +173,8 @@ class OptimisticLearner(CountingLearner):
     def output_cells(self) -> Floats:
         if self.plans_general_sum:
             return self.general_sum_plan().cells.copy()
+        if self.keeps_general_sum:
+            return kept_cells(self.tables.values.output.valuation, self.tables.rows)
         if self.output_label != "planned":
             return output_policy(self)
         tuning = self.tuning
@@ -182,6 +202,18 @@ class OptimisticLearner(CountingLearner):
         optimism.count_episode(t.rows, t.values, trajectory)
 
 
+class Tuned(float):
+    """The default of an option that has another one with strategic exploration."""
+
+    strategic: float
+
+
+def tuned(usual: float, strategic: float) -> float:
+    default = Tuned(usual)
+    default.strategic = strategic
+    return default
+
+
 @dataclass(eq=False)
 class OptimisticBaseline(OptimisticLearner):
     """A baseline that shares ME-Nash-QL's lower-order bonus, lazy solving and output policy.
@@ -200,11 +232,13 @@ class OptimisticBaseline(OptimisticLearner):
     resolve_threshold: float = field(default=DEFAULTS.resolve_threshold, kw_only=True)
     exploration: str = field(default="cce", kw_only=True)
 
-    # The defaults that differ with strategic exploration, which has a search of its own.
-    strategic_defaults: ClassVar[dict[str, Any]] = {}
-
     def __post_init__(self) -> None:
         super().__post_init__()
+        one_of("exploration", self.exploration, EXPLORATIONS)
+        is_strategic = self.exploration == "strategic"
+        for name, value in vars(self).items():
+            if isinstance(value, Tuned):
+                setattr(self, name, value.strategic if is_strategic else float(value))
         self.check_numbers("c_td", "pessimism", "resolve_threshold")
 
     @property
@@ -214,12 +248,5 @@ class OptimisticBaseline(OptimisticLearner):
         )
 
     def check_returns(self, returns: str | None, *others: str) -> None:
-        super().check_returns(returns, *others)
-        check_exploration(self.exploration, self.options().get("equilibrium"), self.output_label)
-
-    def rule_for(self, setting: Setting) -> str:
-        if self.exploration == "cce":
-            return MEANS
-        if not setting.zero_sum:
-            raise general_sum_refusal('exploration="strategic"')
-        return OWN_PLAY
+        one_of("value of returns", returns, (*OUTPUTS, *others))
+        self.choose()

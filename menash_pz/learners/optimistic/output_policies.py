@@ -3,8 +3,8 @@
 - "planned": solved afresh, with no optimism (see `planning`).
 - "last": the policy in play.
 - "narrowest": the policy of the episode whose bounds were narrowest (Theorem 2).
-- "kept": in each state, each player's marginal that concedes least under the present Q. This needs
-  two zero-sum players.
+- "kept": in each state of a zero-sum game, each player's marginal that concedes least under the
+  present Q. For any other game, see `planning.general_sum.kept`.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,7 @@ from menash_pz.learners.engine.store import ACTIONS, CELLS, ROWS, Store
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.optimistic import values as optimism
 from menash_pz.learners.optimistic.values import (
+    NothingKept,
     Output,
     Values,
     before_solving,
@@ -39,10 +40,6 @@ from menash_pz.learners.protocol import Bounds
 from menash_pz.learners.sides import Sides, in_user_units
 
 OUTPUTS = ("planned", "kept", "last", "narrowest")
-
-
-class NothingKept(NamedTuple):
-    is_empty: bool = True  # numba needs a field
 
 
 class Kept(NamedTuple):
@@ -97,7 +94,7 @@ def output_policy(learner: TabularLearner) -> Floats:
 
 @note_episode.register(Estimates)
 def _estimate(output: Estimates, rows: Rows, values: Values, trajectory: Trajectory) -> None:
-    update_estimates(output, rows, values.sides, values.q, trajectory)
+    update_estimates(output, rows, values.sides, trajectory)
 
 
 @note_episode.register(Counts)

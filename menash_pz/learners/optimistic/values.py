@@ -29,6 +29,10 @@ class Output(Protocol):
     """What must be kept during training, for the policy that is returned; see `output_policies`."""
 
 
+class NothingKept(NamedTuple):
+    is_empty: bool = True  # numba needs a field
+
+
 class Rule(Protocol):
     """How V(s) follows from Q(s)."""
 
@@ -55,9 +59,7 @@ class Values(NamedTuple):
     episodes: Ints  # (1,)
 
 
-def new_values(
-    store: Store, sides: Sides, rule: Rule, solver: Solver, tuning: Tuning, output: Output
-) -> Values:
+def new_values(store: Store, sides: Sides, rule: Rule, solver: Solver, tuning: Tuning) -> Values:
     v = store.array("values.v", ROWS, 2 * sides.pairs)
     means = v if isinstance(rule, Means) else store.array("values.means", ROWS, 2 * sides.pairs)
     return Values(
@@ -66,7 +68,7 @@ def new_values(
         solver,
         tuning.resolve_threshold,
         tuning.resolve_delay,
-        output,
+        NothingKept(),
         store.array("values.q", CELLS, 2 * sides.pairs),
         v,
         means,

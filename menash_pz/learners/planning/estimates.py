@@ -1,25 +1,25 @@
 """Running means of r + W(s') with no optimism, from which a model-free learner's policy comes.
 
-Each cell keeps two, both at rates of the form (lag + 1) / (lag + n).
+Each cell keeps two for each player, both at rates of the form (lag + 1) / (lag + n).
 
-- The *fast* mean soon forgets, so news of a reward travels quickly back through the steps. W(s) is
-  the minimax value of a state's fast means.
-- The *slow* mean averages more of the noise away. The plan of `zero_sum` reads it.
+- The *fast* mean soon forgets, so news of a reward travels quickly back through the steps. W(s)
+  follows from a state's fast means: see `from_estimates` and `general_sum.kept`.
+- The *slow* mean averages more of the noise away. The policy is chosen by it.
 
-Early in a run all of a step's W rise or fall together, and a mean would keep the level of the time
-at which it was sampled. So each is kept as an excess over the typical W of the next step.
+Early in a run all of a step's W rise or fall together, and a mean would keep the height of the time
+at which it was sampled. So each is kept as an excess over the next step's *level*, which follows
+every change of a W there, by that row's share of the visits.
+
+In a zero-sum game, only the first player's means are kept.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from menash_envs.checks import Floats
-from menash_envs.compiled.decorators import inline, kernel
+from menash_envs.compiled.decorators import generic, inline, kernel
 from menash_envs.compiled.intrinsics import prefetch
-from menash_pz.equilibrium.matrix_game import MatrixGame, solve_matrix_game
-from menash_pz.equilibrium.simplex import Simplex, new_simplex
-from menash_pz.equilibrium.solver import LargestStage
+from menash_envs.model.clock import Clock
 from menash_pz.learners.engine.moments import MAX_VISITS, learning_rate, running_moments
 from menash_pz.learners.engine.rows import (
     ENDED,
@@ -27,61 +27,64 @@ from menash_pz.learners.engine.rows import (
     Rows,
     Trajectory,
     Transition,
-    cells_of,
     row_at,
     shared_steps,
     transition_at,
 )
-from menash_pz.learners.engine.store import CELLS, ROWS, Store, Table, record
-from menash_pz.learners.planning.zero_sum import MaximinPlan, Target, target_of, within_bounds
-from menash_pz.learners.sides import Sides, opposite, side_reward, step_after
+from menash_pz.learners.engine.store import CELLS, ROWS, Record, Store, Table, record
+from menash_pz.learners.sides import Sides, side_reward, step_after
 from menash_pz.learners.tuning import Tuning
 
 CELL = record(fast="f8", slow="f8", variance="f4", visits="u4")  # the variance is about `slow`
-ROW = record(w="f8", visits="i8", solve_at="i8")
-STEP = record(typical="f8", visits="i8")  # a running mean of all the step's targets
+ROW = record(w="f8", last_w="f8", visits="i8", revalue_at="i8")
+# `typical` is a running mean of the W that were worked out at the step, and `valued` counts those.
+STEP = record(level="f8", typical="f8", visits="i8", valued="i8")
 TYPICAL_LAG = 50.0
 LAG_PER_STEP = 2.0  # that is left; with fewer steps there is less to forget
-SOLVE_GROWTH = 0.05  # of a row's visits, between the times at which its W is solved
+GROWTH = 0.05  # of a row's visits, between the times at which its W is worked out
+
+
+class Valuation(Protocol):
+    """How W(s) follows from a state's means."""
 
 
 class Estimates(NamedTuple):
-    fast_lag: float
-    slow_lag: float
-    cells: Table  # (cells,) of CELL
-    row: Table  # (rows,) of ROW
-    step: Table  # (H,) of STEP
-    payoffs: Floats  # these three are scratch
-    strategies: Floats
-    simplex: Simplex
-
-
-class Estimated(NamedTuple):
-    """The source of a plan."""
-
-    estimates: Estimates
-    q: Floats  # the learner's bounds
-    c_bound: float  # see `_within_q`
+    valuation: Valuation
+    fast_lags: Table  # (H,)
+    slow_lags: Table
+    cells: Table  # (cells, players) of CELL
+    row: Table  # (rows, players) of ROW
+    step: Table  # (H, players) of STEP
 
 
 def new_estimates(
-    store: Store, sides: Sides, largest_stage: LargestStage, tuning: Tuning
+    store: Store, valuation: Valuation, players: int, clock: Clock, tuning: Tuning
 ) -> Estimates:
+    longest = LAG_PER_STEP * np.arange(clock.steps)[::-1]
+    fast_lags = np.minimum(tuning.fast_lag, longest)
+    slow_lags = np.minimum(tuning.slow_lag, longest)
+    if clock.is_endless:  # a value's error feeds back on itself, and fades only by the discount
+        fast_lags[:] = max(tuning.fast_lag, 1 / (1 - clock.discount))
+        slow_lags[:] = tuning.slow_lag
     return Estimates(
-        fast_lag=float(tuning.fast_lag),
-        slow_lag=float(tuning.slow_lag),
-        cells=store.array("estimates.cells", CELLS, dtype=CELL),
-        row=store.array("estimates.row", ROWS, dtype=ROW),
-        step=store.fixed("estimates.step", np.zeros(len(sides.v_max), STEP)),
-        payoffs=np.zeros(largest_stage.cells),
-        strategies=np.zeros(sum(largest_stage.counts)),
-        simplex=new_simplex(*largest_stage.counts),
+        valuation=valuation,
+        fast_lags=fast_lags,
+        slow_lags=slow_lags,
+        cells=store.array("estimates.cells", CELLS, players, dtype=CELL),
+        row=store.array("estimates.row", ROWS, players, dtype=ROW),
+        step=store.fixed("estimates.step", np.zeros((clock.steps, players), STEP)),
     )
+
+
+@generic
+def revalue(valuation: Valuation, estimates: Estimates, rows: Rows, sides: Sides, row: int) -> None:
+    """Set the row's W."""
+    raise NotImplementedError
 
 
 @kernel
 def update_estimates(
-    estimates: Estimates, rows: Rows, sides: Sides, q: Floats, trajectory: Trajectory
+    estimates: Estimates, rows: Rows, sides: Sides, trajectory: Trajectory
 ) -> None:
     """Backwards through an episode, for every row that can learn from each of its steps."""
     for step in range(len(trajectory.cells) - 1, -1, -1):
@@ -93,110 +96,77 @@ def update_estimates(
                 prefetch(estimates.cells, rows.row[row].first_cell + trajectory.cells[step])
         for shared_step in range(last, first - 1, -1):
             if row_at(rows, node, shared_step) != NO_ROW:
-                transition = transition_at(rows, trajectory, step, shared_step)
-                _update(estimates, rows, sides, q, transition)
+                _update(estimates, rows, sides, transition_at(rows, trajectory, step, shared_step))
 
 
 @inline
-def _update(
-    estimates: Estimates, rows: Rows, sides: Sides, q: Floats, transition: Transition
-) -> None:
-    step, row, played, rewards, successor = transition
-    reward = side_reward(sides, rewards, 0)
-    target = reward + sides.discount * _next_w(estimates, sides, step, successor, reward)
+def _update(estimates: Estimates, rows: Rows, sides: Sides, transition: Transition) -> None:
+    for player in range(estimates.cells.shape[1]):
+        _update_means(estimates, rows, sides, transition, player)
+    of_row = estimates.row[transition.state, 0]
+    if of_row.visits >= of_row.revalue_at:
+        of_row.revalue_at = of_row.visits + 1 + int(GROWTH * of_row.visits)
+        revalue(estimates.valuation, estimates, rows, sides, transition.state)
+        for player in range(estimates.cells.shape[1]):
+            of_step = estimates.step[transition.step, player]
+            _follow_w(of_step, estimates.row[transition.state, player])
 
-    cell = estimates.cells[played]
+
+@inline
+def _follow_w(of_step: Record, of_row: Record) -> None:
+    before = of_row.last_w if of_row.visits > 1 else of_step.typical
+    of_step.level += of_row.visits / of_step.visits * (of_row.w - before)
+    of_row.last_w = of_row.w
+    of_step.valued += 1
+    of_step.typical += learning_rate(TYPICAL_LAG, of_step.valued) * (of_row.w - of_step.typical)
+
+
+@inline
+def _update_means(
+    estimates: Estimates, rows: Rows, sides: Sides, transition: Transition, player: int
+) -> None:
+    step, row, played, rewards, _ = transition
+    reward = side_reward(sides, rewards, player)
+    target = reward + _next_w(estimates, sides, transition, player, reward)
+
+    cell = estimates.cells[played, player]
     cell.visits = min(cell.visits + 1, MAX_VISITS)
-    excess = target - _level(estimates, rows, sides, step)
-    fast_rate = learning_rate(_lag(estimates.fast_lag, rows, step), cell.visits)
-    slow_rate = learning_rate(_lag(estimates.slow_lag, rows, step), cell.visits)
+    excess = target - level(estimates, rows, sides, step, player)
+    fast_rate = learning_rate(estimates.fast_lags[step], cell.visits)
+    slow_rate = learning_rate(estimates.slow_lags[step], cell.visits)
     cell.fast += fast_rate * (excess - cell.fast)
     cell.slow, cell.variance = running_moments(cell.slow, cell.variance, excess, slow_rate)
 
-    of_step = estimates.step[step]
-    of_step.visits += 1
-    of_step.typical += learning_rate(TYPICAL_LAG, of_step.visits) * (target - of_step.typical)
-
-    of_row = estimates.row[row]
-    of_row.visits += 1
-    if of_row.visits >= of_row.solve_at:
-        of_row.solve_at = of_row.visits + 1 + int(SOLVE_GROWTH * of_row.visits)
-        _solve_w(estimates, rows, sides, q, row)
+    estimates.step[step, player].visits += 1
+    estimates.row[row, player].visits += 1
 
 
 @inline
-def _next_w(estimates: Estimates, sides: Sides, step: int, successor: int, reward: float) -> float:
-    """A state that has taught nothing yet counts as typical of its step."""
-    if successor == ENDED:
-        return 0.0
-    if successor >= 0 and estimates.row[successor].visits > 0:
-        return float(estimates.row[successor].w)
-    after = step_after(sides, step)
-    if estimates.step[after].visits > 0:
-        return float(estimates.step[after].typical)
-    return float(reward * sides.remaining[after])
+def _next_w(
+    estimates: Estimates, sides: Sides, transition: Transition, player: int, reward: float
+) -> float:
+    """Discounted. A state that has taught nothing yet counts as typical of its step."""
+    successor = transition.next_state
+    if successor == ENDED:  # the shifted zero, for each step left
+        return float(sides.shift[player] * (sides.remaining[transition.step] - 1))
+    if successor >= 0 and estimates.row[successor, player].visits > 0:
+        return float(sides.discount * estimates.row[successor, player].w)
+    after = step_after(sides, transition.step)
+    if estimates.step[after, player].visits > 0:
+        return float(sides.discount * estimates.step[after, player].typical)
+    return float(sides.discount * reward * sides.remaining[after])
 
 
 @inline
-def _level(estimates: Estimates, rows: Rows, sides: Sides, step: int) -> float:
+def level(estimates: Estimates, rows: Rows, sides: Sides, step: int, player: int) -> float:
     """What the step's means are an excess over."""
     if step == rows.last_step:
         return 0.0
-    return float(sides.discount * estimates.step[step_after(sides, step)].typical)
+    return float(sides.discount * estimates.step[step_after(sides, step), player].level)
 
 
 @inline
-def _lag(lag: float, rows: Rows, step: int) -> float:
-    if rows.last_step < 0:
-        return lag
-    return min(lag, LAG_PER_STEP * (rows.last_step - step))
-
-
-@inline
-def _solve_w(estimates: Estimates, rows: Rows, sides: Sides, q: Floats, row: int) -> None:
-    """An untried cell counts as the mean of the tried ones. None may lie outside its bounds."""
-    first, end = cells_of(rows, row)
-    level = _level(estimates, rows, sides, rows.row[row].step)
-    tried = 0
-    total = 0.0
-    for cell in range(first, end):
-        if estimates.cells[cell].visits > 0:
-            tried += 1
-            total += estimates.cells[cell].fast
-    for cell in range(first, end):
-        excess = total / tried
-        if estimates.cells[cell].visits > 0:
-            excess = estimates.cells[cell].fast
-        estimates.payoffs[cell - first] = _clipped(level + excess, sides, q, cell, 0)
-
-    counts = rows.counts[rows.row[row].node]
-    x = estimates.strategies[: counts[0]]
-    y = estimates.strategies[counts[0] : counts[0] + counts[1]]
-    game = MatrixGame(estimates.payoffs[: end - first], 1.0, x, y)
-    estimates.row[row].w, _ = solve_matrix_game(game, estimates.simplex)
-
-
-@inline
-def _clipped(value: float, sides: Sides, q: Floats, cell: int, player: int) -> float:
-    """The second player's return is the first player's, negated."""
-    side = 0 if player == 0 else opposite(sides, 0)
-    return float(min(max(value, -q[cell, opposite(sides, side)]), q[cell, side]))
-
-
-@target_of.register(Estimated)
-def _slow_target(source: Estimated, plan: MaximinPlan, row: int, cell: int, player: int) -> Target:
-    estimates = source.estimates
-    entry = estimates.cells[cell]
-    mean = entry.slow + _level(estimates, plan.rows, plan.sides, plan.rows.row[row].step)
-    rate = learning_rate(estimates.slow_lag, max(entry.visits, 1))
-    return Target(int(entry.visits), (1 - 2 * player) * mean, entry.variance * rate)
-
-
-@within_bounds.register(Estimated)
-def _within_q(
-    source: Estimated, plan: MaximinPlan, cell: int, player: int, q: float, spread: float
-) -> float:
-    """A mean can be stale, so a cell gains from a lower bound that is within `spread` of it."""
-    q = _clipped(q, plan.sides, source.q, cell, player)
-    lower_bound = _clipped(-np.inf, plan.sides, source.q, cell, player)
-    return q - source.c_bound * min(q - lower_bound, spread)
+def slow_variance(estimates: Estimates, step: int, cell: int, player: int) -> float:
+    """Of the slow mean itself."""
+    entry = estimates.cells[cell, player]
+    return float(entry.variance * learning_rate(estimates.slow_lags[step], max(entry.visits, 1)))

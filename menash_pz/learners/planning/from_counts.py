@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from menash_envs.checks import Floats
+from menash_pz.learners.engine.moments import moments_with_zeros, no_samples, with_samples
 from menash_pz.learners.engine.rows import NO_ROW, node_cell, row_at
 from menash_pz.learners.planning.counts import Counts, successors_of, visits_of
 from menash_pz.learners.planning.zero_sum import MaximinPlan, Target, planned_value, target_of
@@ -27,28 +28,25 @@ def _counted_target(source: Counted, plan: MaximinPlan, row: int, cell: int, pla
     counted = node_cell(rows, row, cell)
     uncounted = 0 if step == rows.last_step else counts.cells[counted].uncounted
 
-    total = 0.0
-    squares = 0.0
+    spread = no_samples()
     excess = 0.0  # of the plan's V over the learner's
     compared = 0
     for index in successors_of(counts, rows, row, cell):
         entry = counts.entries[index]
         later = planned_value(plan, step, entry.successor, player)
-        total += entry.visits * later
-        squares += entry.visits * later * later
+        spread = with_samples(spread, later, entry.visits)
         after = row_at(rows, entry.successor, step + 1)
         if uncounted > 0 and after != NO_ROW:
             excess += entry.visits * (later - sign * source.learned_v[after])
             compared += entry.visits
     if uncounted > 0:
         later = sign * source.uncounted_v[cell] + excess / max(compared, 1)
-        total += uncounted * later
-        squares += uncounted * later * later
+        spread = with_samples(spread, later, uncounted)
 
     visits = visits_of(counts, rows, row, cell)
-    share = 1 / max(visits, 1)
+    next_mean, next_variance = moments_with_zeros(spread, visits)
     discount = plan.sides.discount
     reward = counts.rewards[counted, 0]
-    mean = sign * reward.average + discount * total * share
-    variance = reward.variance + discount**2 * max(squares * share - (total * share) ** 2, 0.0)
-    return Target(visits, mean, variance * share)
+    mean = sign * reward.average + discount * next_mean
+    variance = reward.variance + discount**2 * next_variance
+    return Target(visits, mean, variance / max(visits, 1))

@@ -12,7 +12,7 @@ pooled over that step's joint actions. One that was never tried is valued at
 where `spread` is the standard deviation of the means of that step's joint actions. V_i is the
 maximin value of all these. So the margins follow the returns that were seen, and no declared range.
 
-The means come from a *source*: see `from_counts` and `estimates`.
+The means come from a *source*: see `from_counts` and `from_estimates`.
 """
 
 from math import sqrt

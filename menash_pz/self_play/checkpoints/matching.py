@@ -10,6 +10,7 @@ import numpy as np
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.storage import PathLike, plain_json
+from menash_pz.learners.me_nash.learner import MENashQL
 from menash_pz.learners.protocol import Learner
 from menash_pz.learners.registry import LEARNERS, learner_name, make_learner
 from menash_pz.self_play.checkpoints.format import Checkpoint
@@ -53,12 +54,22 @@ def check_environment(path: PathLike, checkpoint: Checkpoint, adapter: Adapter) 
 
 def learner_for(path: PathLike, checkpoint: Checkpoint, given: Learner | None) -> Learner:
     name = checkpoint.learner
+    options = checkpoint.learner_options
+    may_change_kind = "zero_sum" in checkpoint.findings["found"]
+    if may_change_kind:
+        options = checkpoint.findings["learner_options"]
     if given is None and name in LEARNERS:
-        return make_learner(name, checkpoint.learner_options)
-    if given is None or learner_name(given).split(":")[-1] != name.split(":")[-1]:
+        return MENashQL(**options) if may_change_kind else make_learner(name, options)
+    if given is None or not _is_named(given, name):
         raise InputError(f"{path} was trained by {name}; pass a new one as learner.")
-    _check_options(path, checkpoint.learner_options, given)
+    _check_options(path, options, given)
     return given
+
+
+def _is_named(learner: Learner, name: str) -> bool:
+    if type(learner) is MENashQL:
+        return name in ("me-nash-ql", "multi-me-nash-ql")
+    return learner_name(learner).split(":")[-1] == name.split(":")[-1]
 
 
 def _check_options(path: PathLike, saved: dict[str, Any], learner: Learner) -> None:

@@ -9,6 +9,7 @@ from menash_envs.storage import Arrays, PathLike, reading
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.store import NODE_CELLS
 from menash_pz.learners.engine.tabular import TabularLearner
+from menash_pz.learners.me_nash.learner import MENashQL
 from menash_pz.learners.protocol import Learner
 from menash_pz.learners.registry import learner_name
 from menash_pz.self_play.assembly import Run, assemble, choose_learner
@@ -27,7 +28,7 @@ from menash_pz.self_play.terms import Evidence, Terms
 from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
 
 _OPTIONS = ("seed", "reward_range", "return_range", "max_states", "memory_limit", "check_states")
-_FINDINGS = ("is_stationary", "found", "learner_options", "rests_on_hidden_state")
+_FINDINGS = ("is_zero_sum", "is_stationary", "found", "rests_on_hidden_state")
 
 
 def checkpoint_of(run: Run) -> Checkpoint:
@@ -36,6 +37,9 @@ def checkpoint_of(run: Run) -> Checkpoint:
     layout = run.driver.layout()
     options = {name: getattr(terms, name) for name in _OPTIONS}
     findings = {name: getattr(terms, name) for name in _FINDINGS}
+    if isinstance(run.learner, MENashQL) and "zero_sum" in terms.found:
+        # They must be resolved afresh if the game proves to be general-sum.
+        findings["learner_options"] = run.learner.given_options()
     logs = {name: log.arrays() for name, log in _logs(run.source).items()}
     return Checkpoint(
         environment=describe_environment(adapter),
@@ -97,9 +101,9 @@ def _terms(saved: Checkpoint, adapter: Adapter) -> Terms:
         max_states=whole_number("max_states", options["max_states"]),
         memory_limit=whole_number("memory_limit", options["memory_limit"]),
         check_states=check_states,
+        is_zero_sum=findings.get("is_zero_sum", saved.learner == "me-nash-ql"),
         is_stationary=findings.get("is_stationary", is_declared_stationary(adapter)),
         found=tuple(findings["found"]),
-        learner_options=findings.get("learner_options"),
         rests_on_hidden_state=findings.get(
             "rests_on_hidden_state", not check_states and adapter.model is None
         ),

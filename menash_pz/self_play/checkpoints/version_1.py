@@ -33,7 +33,7 @@ _OLD_NAMES = {
     "second_chance.step.peak": "second_chance.peak",
 }
 _NEW = ("values.status.wait",)
-_OF_VERSION_4 = ("counts.", "estimates.")
+_OF_VERSION_4 = ("counts.", "estimates.", "output.kept_cells")
 
 
 def migrated_options(learner: str, options: dict[str, Any]) -> dict[str, Any]:

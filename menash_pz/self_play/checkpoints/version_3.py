@@ -34,7 +34,9 @@ def migrated_arrays(learner: TabularLearner, layout: Layout, old: Arrays) -> Arr
     if "others" in wanted and "slots" in old:
         new["others"] = _without_rewards(layout, old)
     if "estimates.cells" in wanted:
-        new |= _estimates(learner, layout, old)
+        new |= _estimates(learner, layout, new)
+    if "output.kept_cells" in wanted:  # in a general-sum game, "kept" meant the policy in play
+        new["output.kept_cells"] = old["policy"]
     return new
 
 
@@ -92,34 +94,40 @@ def _without_rewards(layout: Layout, old: Arrays) -> Table:
 
 
 def _estimates(learner: TabularLearner, layout: Layout, old: Arrays) -> Arrays:
-    """They begin midway between the first player's bounds."""
-    sides = learner.tables.values.sides
-    clock = learner.setting.clock
+    """They begin midway between each player's bounds."""
+    players = learner.tables.values.output.cells.shape[1]
     sizes = cell_counts(layout.node_legal)[layout.row_nodes]
-    steps = np.repeat(layout.row_steps, sizes)
-    visits = np.minimum(_visits(old), MAX_VISITS)
-    means = _midway(old["values.q"], sides.pairs)
-
-    step_visits = np.bincount(steps, visits, clock.steps)
-    typical = np.bincount(steps, visits * means, clock.steps) / np.maximum(step_visits, 1)
-    levels = clock.discount * (typical if clock.is_endless else np.append(typical[1:], 0))
-    excess = np.where(visits > 0, means - levels[steps], 0)
+    visits = np.minimum(_visits(layout, old), MAX_VISITS)
     row_visits = np.bincount(np.repeat(np.arange(len(sizes)), sizes), visits, len(sizes))
-    w = _midway(old["values.v"], sides.pairs)
-    return {
-        "estimates.cells": records(estimates.CELL, fast=excess, slow=excess, visits=visits),
-        "estimates.row": records(estimates.ROW, w=w, visits=row_visits),
-        "estimates.step": records(estimates.STEP, typical=typical, visits=step_visits),
-    }
+    clock = learner.setting.clock
+    steps = np.repeat(layout.row_steps, sizes)
+    step_visits = np.bincount(steps, visits, clock.steps)
+
+    tables: dict[str, list[Table]] = {"cells": [], "row": [], "step": []}
+    for player in range(players):
+        means = _midway(old["values.q"], player)
+        typical = np.bincount(steps, visits * means, clock.steps) / np.maximum(step_visits, 1)
+        levels = clock.discount * (typical if clock.is_endless else np.append(typical[1:], 0))
+        excess = np.where(visits > 0, means - levels[steps], 0)
+        w = _midway(old["values.v"], player)
+        tables["cells"].append(records(estimates.CELL, fast=excess, slow=excess, visits=visits))
+        tables["row"].append(records(estimates.ROW, w=w, last_w=w, visits=row_visits))
+        of_steps = {"visits": step_visits, "valued": step_visits}
+        tables["step"].append(records(estimates.STEP, level=typical, typical=typical, **of_steps))
+    return {f"estimates.{name}": np.stack(columns, axis=1) for name, columns in tables.items()}
 
 
-def _midway(bounds: Floats, pairs: int) -> Floats:
-    return (bounds[:, 0] - bounds[:, pairs]) / 2
+def _midway(bounds: Floats, player: int) -> Floats:
+    return (bounds[:, player] - bounds[:, player + bounds.shape[1] // 2]) / 2
 
 
-def _visits(old: Arrays) -> Ints:
+def _visits(layout: Layout, old: Arrays) -> Ints:
     """Of each cell, wherever the learner keeps them."""
     if "visits" in old:
         return old["visits"].astype(np.int64)
+    if "cells" not in old:  # it counts them by node
+        sizes = cell_counts(layout.node_legal)
+        node_cells = runs(offsets_of(sizes)[layout.row_nodes], sizes[layout.row_nodes])
+        return old["counts.cells"]["visits"][node_cells].astype(np.int64)
     cells = old["cells"] if old["cells"].ndim == 1 else old["cells"][:, 0]
     return cells["visits" if "visits" in (cells.dtype.names or ()) else "n"].astype(np.int64)

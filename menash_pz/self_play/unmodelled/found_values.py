@@ -33,7 +33,7 @@ class Given(NamedTuple):
     horizon: float | None
     discount: float | None
     reward_range: ArrayLike | None
-    has_learner: bool
+    has_kind: bool  # whether the learner is for one kind of game
     may_share: bool  # whether the learner can share steps, and was not told whether to
 
 
@@ -51,7 +51,7 @@ def find_values(seating: Seating, given: Given) -> Taken:
     is_open = {
         "horizon": adapter.asks_for_length(given.horizon, given.discount),
         "reward_range": given.reward_range is None,
-        "zero_sum": not given.has_learner and is_taken_as_zero_sum(adapter),
+        "zero_sum": not given.has_kind and is_taken_as_zero_sum(adapter),
         "share_steps": given.may_share and not clock.is_endless,
     }
     length = adapter.declared_length() if is_open["horizon"] else None

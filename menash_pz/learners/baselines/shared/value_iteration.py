@@ -86,7 +86,9 @@ class Planner(OptimisticBaseline):
     c_range: float
     replan: float = 0.05
 
-    learns_from_counts = True
+    @property
+    def learns_from_counts(self) -> bool:
+        return True
 
     def __post_init__(self) -> None:
         super().__post_init__()

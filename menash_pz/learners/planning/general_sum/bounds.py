@@ -7,8 +7,12 @@ For each row and player there are three, and each is kept as an upper bound, as 
     B   above the value of the player's best response to the plan
 
 A cell's Q for any of them is the counted mean of r plus the next row's bound, plus a bonus. It is
-clipped to the return's range, and an untried cell is at the top of that. So B - W estimates a
-bound on the player's gain from deviating.
+clipped to the return's range, and an untried cell is at the top of that. With pi the plan's policy,
+
+    U(s)  = sum over a of pi(a) Q^U(s, a),    and likewise for -W,
+    B(s)  = the largest, over the player's actions b, of the sum of pi(a) Q^B(s, b, the rest of a).
+
+So B - W estimates a bound on the player's gain from deviating.
 """
 
 from math import sqrt
@@ -19,6 +23,7 @@ import numpy as np
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline, kernel
 from menash_pz.equilibrium.stage import axis, fill
+from menash_pz.learners.engine.moments import moments_with_zeros, no_samples, with_samples
 from menash_pz.learners.engine.rows import NO_ROW, Rows, cells_of, node_cell, row_at
 from menash_pz.learners.engine.support import Support, played_cell, support_size
 from menash_pz.learners.planning.counts import Counts, successors_of, visits_of
@@ -76,8 +81,8 @@ def estimate(plan: Plan, row: int, cell: int, kind: int, player: int) -> Estimat
         return Estimate(visits, reward, reward_variance)
     uncounted = counts.cells[counted].uncounted
 
-    total = 0.0
-    squares = 0.0
+    counted_visits = visits - uncounted
+    spread = no_samples()
     learned_total = 0.0
     for index in successors_of(counts, rows, row, cell):
         entry = counts.entries[index]
@@ -87,16 +92,16 @@ def estimate(plan: Plan, row: int, cell: int, kind: int, player: int) -> Estimat
         if after != NO_ROW:
             later = plan.bounds[after, kind, player]
             learned = plan.learned_v[after, side]
-        total += entry.visits * later
-        squares += entry.visits * later * later
+        spread = with_samples(spread, later, entry.visits)
         learned_total += entry.visits * learned
-    share = 1 / max(visits - uncounted, 1)
-    mean = reward + sides.discount * total * share
-    variance = sides.discount**2 * max(squares * share - (total * share) ** 2, 0.0)
+    next_mean, next_variance = moments_with_zeros(spread, counted_visits)
+    mean = reward + sides.discount * next_mean
+    variance = sides.discount**2 * next_variance
 
     if uncounted > 0:
         # The learner's Q took in every successor. The counted ones show how the plan differs.
-        corrected = plan.learned_q[cell, side] + sides.discount * (total - learned_total) * share
+        learned_mean = learned_total / max(counted_visits, 1)
+        corrected = plan.learned_q[cell, side] + sides.discount * (next_mean - learned_mean)
         mean += (corrected - mean) * uncounted / visits
     return Estimate(visits, mean, reward_variance + variance)
 

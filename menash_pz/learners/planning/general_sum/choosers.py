@@ -10,7 +10,7 @@ from menash_pz.equilibrium.general_sum import NashSolver, nash_solver
 from menash_pz.equilibrium.simplex import Simplex, minimax, new_simplex
 from menash_pz.equilibrium.solver import LargestStage, solve_stage_game
 from menash_pz.equilibrium.stage import Counts, Stage, fill
-from menash_pz.learners.planning.general_sum.losses import Losses, loss_at
+from menash_pz.learners.planning.general_sum.losses import Losses, loss_at, loss_of_policy
 
 NEW_COLUMNS = 32  # the most that one round brings in
 MOST_ROUNDS = 60
@@ -159,12 +159,7 @@ def _choose_independent(
             chooser.middle[cell, player] = both / 2
     solve_stage_game(chooser.solver, Stage(counts, chooser.middle[: len(policy)], policy))
 
-    least = -np.inf
-    for deviation in range(losses.size[1]):
-        loss = 0.0
-        for cell in range(len(policy)):
-            loss += policy[cell] * loss_at(losses, deviation, cell)
-        least = max(least, loss)
+    least = loss_of_policy(losses, policy)
     best = -1
     for cell in range(len(policy)):
         loss = -np.inf

@@ -1,13 +1,9 @@
-"""The one-step problem that the plan solves in each row.
+"""The one-step problem that chooses a row's policy in a general-sum game.
 
-A deviation is valued in Q^B, and following the plan in Q^W (see `bounds`). The *loss* of a joint
-distribution is the most that any deviation gains, or 0 if none does, less a small multiple of its
-pessimistic welfare. That multiple falls with the row's visits. So in the end the smallest bound
-comes first, and welfare chooses among the policies that reach it.
-
-Where a deviation happens to play as advised, it still gains the cell's two bonuses, and so each row
-prefers the equilibrium that it knows best. With no horizon that gain is left out. Rows of equal
-worth would otherwise choose unequal equilibria, and policy iteration would build on the difference.
+Each player has two tables: `response` values a deviation, and `following` values doing as the
+policy says. The *loss* of a joint distribution is the most that any deviation gains, or 0 if none
+does, less a small multiple of its welfare. That multiple falls with the row's visits. So in the end
+the smallest gain comes first, and welfare chooses among the policies that reach it.
 """
 
 from math import sqrt
@@ -19,20 +15,10 @@ from numpy.typing import NDArray
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel
 from menash_pz.equilibrium.solver import LargestStage
-from menash_pz.equilibrium.stage import axis
-from menash_pz.learners.engine.rows import cells_of
+from menash_pz.equilibrium.stage import Counts, axis, fill
 from menash_pz.learners.engine.store import Table, record
-from menash_pz.learners.engine.support import played_cell, support_size
-from menash_pz.learners.planning.general_sum.bounds import (
-    NEGATED_W,
-    B,
-    Estimate,
-    Plan,
-    estimate,
-    upper_q,
-)
 
-FIRST_SIGMA = 0.1  # of the range: the guess at a row's noise, until some cell is played twice
+LARGEST_HEDGE = 0.05  # see `drop_hedge`
 NOBODY = -1  # the player of the deviation that changes nothing, and gains 0
 ANY = -1  # the advice of a deviation that ignores it
 DEVIATION = record(player="i8", advice="i8", action="i8", stride="i8", count="i8")
@@ -41,14 +27,16 @@ DEVIATION = record(player="i8", advice="i8", action="i8", stride="i8", count="i8
 class Losses(NamedTuple):
     """Of the row in hand."""
 
+    hears_advice: bool  # whether a deviator may, as in a CE
     c_welfare: float  # welfare counts for this much, over the square root of the row's visits
     size: Ints  # (2,) its cells and its deviations
-    response: Floats  # (m, cells) Q^B
-    following: Floats  # (m, cells) Q^W
+    response: Floats  # (m, cells)
+    following: Floats  # (m, cells)
     unchanged: Floats  # (m, cells) what a deviation gains where it happens to play as advised
     welfare: Floats  # (cells,) already multiplied
     played: NDArray[np.int32]  # (m, cells) each player's action
     deviations: Table  # of DEVIATION
+    played_cells: Ints  # (cells,) scratch
     visits: Ints  # (cells,) scratch
     variances: Floats  # (2, cells) scratch
 
@@ -57,6 +45,7 @@ def new_losses(largest_stage: LargestStage, hears_advice: bool, c_welfare: float
     counts, cells = largest_stage
     deviations = 1 + sum(count**2 if hears_advice else count for count in counts)
     return Losses(
+        hears_advice=hears_advice,
         c_welfare=c_welfare,
         size=np.zeros(2, np.int64),
         response=np.zeros((len(counts), cells)),
@@ -65,76 +54,31 @@ def new_losses(largest_stage: LargestStage, hears_advice: bool, c_welfare: float
         welfare=np.zeros(cells),
         played=np.zeros((len(counts), cells), np.int32),
         deviations=np.zeros(deviations, DEVIATION),
+        played_cells=np.zeros(cells, np.int64),
         visits=np.zeros(cells, np.int64),
         variances=np.zeros((2, cells)),
     )
 
 
-@kernel
-def set_losses(losses: Losses, plan: Plan, row: int) -> None:
-    """From the bounds of the rows that follow. It also sets the row's `lower_order`."""
-    cells = plan.rows.row[row].cells
-    players = plan.sides.pairs
-    losses.size[0] = cells
-    _list_deviations(losses, plan, row)
-    for player in range(players):
-        _set_tables(losses, plan, row, player)
-
-    visits = 0
-    for cell in range(cells):
-        visits += losses.visits[cell]
-        losses.welfare[cell] = 0.0
+@inline
+def set_welfare(losses: Losses, scale: Floats, visits: int) -> None:
+    """Once `following` is set. Players count alike in the user's units, which `scale` gives."""
+    cells = losses.size[0]
+    players = len(losses.following)
+    fill(losses.welfare[:cells], 0.0)
     units = 0.0
     for player in range(players):
-        units += 1 / plan.sides.scale[player]
+        units += 1 / scale[player]
     for player in range(players):
-        weight = losses.c_welfare / sqrt(1 + visits) / (plan.sides.scale[player] * units)
+        weight = losses.c_welfare / sqrt(1 + visits) / (scale[player] * units)
         for cell in range(cells):
             losses.welfare[cell] += weight * losses.following[player, cell]
 
 
 @inline
-def _set_tables(losses: Losses, plan: Plan, row: int, player: int) -> None:
-    """The means come first, as the bonus of each cell depends on all of them."""
-    first, end = cells_of(plan.rows, row)
-    response = losses.response[player]
-    following = losses.following[player]
-    lowest = np.inf
-    highest = -np.inf
-    squares = 0.0
-    repeats = 0
-    for cell in range(end - first):
-        high = estimate(plan, row, first + cell, B, player)
-        low = estimate(plan, row, first + cell, NEGATED_W, player)
-        losses.visits[cell] = high.visits
-        response[cell] = high.mean
-        following[cell] = low.mean
-        losses.variances[0, cell] = high.variance
-        losses.variances[1, cell] = low.variance
-        if high.visits > 0:
-            lowest = min(lowest, (high.mean - low.mean) / 2)
-            highest = max(highest, (high.mean - low.mean) / 2)
-            squares += high.visits * (high.variance + low.variance) / 2
-            repeats += high.visits - 1
-
-    spread = 1 + max(highest - lowest, 0.0)
-    spread = min(spread, plan.sides.v_range[plan.rows.row[row].step, player])
-    sigma = sqrt((squares + (FIRST_SIGMA * spread) ** 2) / (repeats + 1))
-    plan.lower_order[row, player] = plan.margins.noise * sigma + plan.margins.spread * spread
-    for cell in range(end - first):
-        high = Estimate(losses.visits[cell], response[cell], losses.variances[0, cell])
-        low = Estimate(losses.visits[cell], following[cell], losses.variances[1, cell])
-        response[cell] = upper_q(plan, row, B, player, high)
-        following[cell] = -upper_q(plan, row, NEGATED_W, player, low)
-        losses.unchanged[player, cell] = response[cell] - following[cell]
-        if plan.rows.last_step < 0 and high.visits > 0:
-            without_bonuses = high.mean + low.mean
-            losses.unchanged[player, cell] = min(without_bonuses, response[cell] - following[cell])
-
-
-@inline
-def _list_deviations(losses: Losses, plan: Plan, row: int) -> None:
-    counts = plan.rows.counts[plan.rows.row[row].node]
+def begin_row(losses: Losses, counts: Counts, cells: int) -> None:
+    """List the deviations, for a row with so many actions of each player."""
+    losses.size[0] = cells
     losses.deviations[0].player = NOBODY
     listed = 1
     for player in range(len(counts)):
@@ -143,11 +87,11 @@ def _list_deviations(losses: Losses, plan: Plan, row: int) -> None:
             for action in range(count):
                 for cell in range(block + action * stride, block + (action + 1) * stride):
                     losses.played[player, cell] = action
-        for advice in range(count if plan.hears_advice else 1):
+        for advice in range(count if losses.hears_advice else 1):
             for action in range(count):
                 deviation = losses.deviations[listed]
                 deviation.player = player
-                deviation.advice = advice if plan.hears_advice else ANY
+                deviation.advice = advice if losses.hears_advice else ANY
                 deviation.action = action
                 deviation.stride = stride
                 deviation.count = count
@@ -182,13 +126,39 @@ def loss_at(losses: Losses, index: int, cell: int) -> float:
 
 
 @kernel
-def loss_of_policy(losses: Losses, plan: Plan, row: int) -> float:
-    first, end = cells_of(plan.rows, row)
+def loss_of_policy(losses: Losses, policy: Floats) -> float:
+    played = losses.played_cells
+    size = 0
+    for cell in range(len(policy)):
+        if policy[cell] > 0:
+            played[size] = cell
+            size += 1
     worst = -np.inf
     for deviation in range(losses.size[1]):
         loss = 0.0
-        for index in range(support_size(plan.support, row, end - first)):
-            cell = played_cell(plan.support, row, first, index)
-            loss += plan.policy[first + cell] * loss_at(losses, deviation, cell)
+        for cell in played[:size]:
+            loss += policy[cell] * loss_at(losses, deviation, cell)
         worst = max(worst, loss)
     return worst
+
+
+@kernel
+def drop_hedge(losses: Losses, policy: Floats) -> None:
+    """Make a policy pure if it nearly is, and no deviation from that cell is known to gain.
+
+    The least loss puts a little weight on other cells, against a deviation that is only uncertain.
+    That weight is a sure loss.
+    """
+    likeliest = 0
+    for cell in range(len(policy)):
+        if policy[cell] > policy[likeliest]:
+            likeliest = cell
+    if policy[likeliest] < 1 - LARGEST_HEDGE:
+        return
+    for deviation in losses.deviations[1 : losses.size[1]]:
+        player = deviation.player
+        moved = likeliest + (deviation.action - losses.played[player, likeliest]) * deviation.stride
+        if losses.following[player, moved] > losses.response[player, likeliest]:
+            return
+    fill(policy, 0.0)
+    policy[likeliest] = 1.0

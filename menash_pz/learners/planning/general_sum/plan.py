@@ -1,10 +1,13 @@
-"""The policy that is returned in a general-sum game: planned so that its own bound is small.
+"""The plan from counts in a general-sum game: a policy whose own bound is small.
+
+`bounds` has the equations of that bound, and `losses` those of one row's choice.
 
 With a horizon, one pass backwards chooses each row's policy, and then bounds its values. With none,
 rows feed on each other and such passes can cycle. So damped policy iteration runs for a while, each
 of its policies is judged by its bounds, and the best is returned.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +16,7 @@ import numpy as np
 
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel, kernel_for
+from menash_envs.model.clock import Clock
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.equilibrium.stage import copy_into
 from menash_pz.learners.engine.rows import (
@@ -39,12 +43,13 @@ from menash_pz.learners.planning.general_sum.choosers import (
     choose_policy,
     new_chooser,
 )
+from menash_pz.learners.planning.general_sum.counted_losses import set_losses
 from menash_pz.learners.planning.general_sum.damping import Damping
 from menash_pz.learners.planning.general_sum.losses import (
     Losses,
+    drop_hedge,
     loss_of_policy,
     new_losses,
-    set_losses,
 )
 from menash_pz.learners.protocol import Bounds
 from menash_pz.learners.sides import Sides
@@ -57,11 +62,13 @@ FEWEST_ROUNDS = 20
 MOST_ROUNDS = 400
 PATIENCE = 0.3  # the share of those rounds that may pass with no progress
 PROGRESS = 0.01  # of the bound
+CELLS_A_CALL = 10**6  # that compiled code backs up before Python can see a Ctrl-C
 
 
 class Learned(NamedTuple):
     """What the plan reads of a learner."""
 
+    clock: Clock
     rows: Rows
     sides: Sides
     counts: Counts
@@ -89,30 +96,36 @@ def plan_policy(
     improve = partial(kernel_for(_improve, chooser), chooser, losses, plan, scratch)
     rows = learned.rows
     starts = learned.starts
+    clock = learned.clock
     improve()
-    if rows.last_step < 0 and starts.any():
+    if clock.is_endless and starts.any():
         visits = learned.counts.cells["visits"].sum()
         welfare_weight = tuning.plan_welfare / np.sqrt(1 + visits / len(starts))
         damping = Damping(rows, is_independent=equilibrium == "nash")
-        _iterate(plan, improve, damping, starts, welfare_weight)
+        _iterate(plan, clock, improve, damping, starts, welfare_weight)
 
     judged = plan._replace(
         margins=plan.margins._replace(errors=CAUTION * plan.margins.errors),
         lower_order=CAUTION * plan.lower_order,
     )
-    _settle_bounds(judged)
+    _settle_bounds(judged, clock)
     return Planned(plan.policy, _start_bounds(judged, starts))
 
 
 def _iterate(
-    plan: Plan, improve: Callable[[], bool], damping: Damping, starts: Ints, welfare_weight: float
+    plan: Plan,
+    clock: Clock,
+    improve: Callable[[], bool],
+    damping: Damping,
+    starts: Ints,
+    welfare_weight: float,
 ) -> None:
     """Policy iteration. A whole policy is judged as a row's is: by its bound, less its welfare."""
     rounds = int(np.clip(CELL_ROUNDS // len(plan.policy), FEWEST_ROUNDS, MOST_ROUNDS))
     least = np.inf
     stalled = 0
     for _ in range(rounds):
-        _settle_bounds(plan)
+        _settle_bounds(plan, clock)
         present = plan.policy.copy()
         bound = _start_bounds(plan, starts).gap
         loss = bound - welfare_weight * _welfare(plan, starts)
@@ -177,29 +190,44 @@ def _improve_row(chooser: Chooser, losses: Losses, plan: Plan, row: int, before:
     first, end = cells_of(plan.rows, row)
     policy = plan.policy[first:end]
     set_losses(losses, plan, row)
-    loss_before = loss_of_policy(losses, plan, row)
+    loss_before = loss_of_policy(losses, policy)
     copy_into(before[: len(policy)], policy)
     choose_policy(chooser, losses, plan.rows.counts[plan.rows.row[row].node], policy)
+    if plan.rows.last_step >= 0:  # with no horizon, damping needs targets that move smoothly
+        drop_hedge(losses, policy)
     list_support(plan.support, row, first, policy)
-    if loss_of_policy(losses, plan, row) < loss_before - SETTLED:
+    if loss_of_policy(losses, policy) < loss_before - SETTLED:
         return True
     copy_into(policy, before)
     list_support(plan.support, row, first, policy)
     return False
 
 
-@kernel
-def _settle_bounds(plan: Plan) -> None:
+def _settle_bounds(plan: Plan, clock: Clock) -> None:
     """Back up all rows; with no horizon, until the discount has brought their bounds to rest."""
+    sweeps = 1
+    if clock.is_endless:
+        error = max(plan.sides.v_range.max(), 1.0)  # at most, which each sweep discounts
+        sweeps += math.ceil(math.log(SETTLED / error) / math.log(max(clock.discount, SETTLED)))
+    at_a_time = max(CELLS_A_CALL // max(len(plan.policy), 1), 1)
+    for done in range(0, sweeps, at_a_time):
+        if _sweep(plan, min(at_a_time, sweeps - done)):
+            return
+
+
+@kernel
+def _sweep(plan: Plan, times: int) -> bool:
+    """At most so many times. Returns whether the bounds have come to rest."""
     rows = plan.rows
-    while True:
+    for _ in range(times):
         moved = 0.0
         row = latest_row(rows, len(rows.newest))
         while row != NO_ROW:
             moved = max(moved, update_bounds(plan, row))
             row = row_before(rows, row)
-        if rows.last_step >= 0 or not moved > SETTLED:
-            return
+        if not moved > SETTLED:
+            return True
+    return False
 
 
 def _start_bounds(plan: Plan, starts: Ints) -> Bounds:
