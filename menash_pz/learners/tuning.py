@@ -32,7 +32,6 @@ class Tuning(NamedTuple):
     choose_errors: float = 2.0
     keep_noise: float = 2.0
     keep_step: float = 0.4
-    keep_lag: float = 4.0  # takes the place of `slow_lag`
 
 
 DEFAULTS = Tuning()

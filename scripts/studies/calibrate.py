@@ -178,7 +178,6 @@ SEARCHES = {
         "keep_errors": ladder(0.5, 2, 2),
         "choose_errors": ladder(2.0, 2, 1),
         "keep_step": (0.4, [0.2, 0.4, 0.7, 1.0]),
-        "keep_lag": LAG,
     },
     "recall-general-sum": EXPLORATION | PLAN,  # the other learners plan with the same constants
     "nash-vi": {

@@ -35,7 +35,9 @@ def median_share(make_env, game, episodes=EPISODES, **options):
     """The gap, and the seconds of training."""
     found = []
     for seed in SEEDS:
-        result = SelfPlay(make_env(), seed=seed, **options).train(episodes)
+        run = SelfPlay(make_env(), seed=seed, **options)
+        run.train(episodes, record=False)
+        result = run.result()
         found.append((exact_gap(make_env(), game, result.policy), result.curve[-1].seconds))
     gap, seconds = np.median(found, axis=0)
     return gap / uniform_gap(game), seconds

@@ -1,6 +1,6 @@
-"""Draws the docs' pictures, from the results of the four suites.
+"""Draws the docs' pictures, from the results of the five suites.
 
-python scripts/studies/readme_images.py FULL HEADLINE DEEP MEMORY
+python scripts/studies/readme_images.py FULL HEADLINE DEEP MEMORY GENERAL_SUM
 """
 
 import dataclasses
@@ -16,11 +16,6 @@ from menash_pz.benchmark.plots import draw_curves, draw_memory
 DOCS = Path(__file__).parents[2] / "docs"
 OURS = ("me-nash-ql", "me-nash-ql(preset=recall)")
 RIVALS = ("nash-vi", "nash-vi(exploration=strategic)", "minimax-q", "v-learning", "uniform")
-GENERAL_SUM_LEARNERS = (
-    *("multi-me-nash-ql", "multi-me-nash-ql(preset=recall)"),
-    *("multi-nash-vi", "independent-q", "uniform"),
-)
-GENERAL_SUM = ("public goods", "congestion")
 ZERO_SUM = ("dense", "sparse", "soccer", "lock", "goofspiel")
 
 
@@ -30,10 +25,10 @@ def draw(name, against, results, games, learners, is_left_out=lambda run: False)
     draw_curves(dataclasses.replace(results, runs=runs), against, DOCS / "images" / f"{name}.png")
 
 
-def curves(full, headline, deep, memory):
+def curves(full, headline, deep, memory, general_sum):
     runs = [run for run in full.runs if run.game != "soccer"] + headline.runs
     draw("headline", "episodes", dataclasses.replace(full, runs=runs), ZERO_SUM[:3], OURS + RIVALS)
-    draw("general_sum", "episodes", full, GENERAL_SUM, GENERAL_SUM_LEARNERS)
+    draw_curves(general_sum, "episodes", DOCS / "images/general_sum.png")
     draw("gap_by_seconds", "seconds", full, ZERO_SUM, (*OURS, *RIVALS, "vi-ulcb", "nash-q"))
     for against in ("episodes", "seconds"):
         both = dataclasses.replace(full, runs=runs + deep.runs)

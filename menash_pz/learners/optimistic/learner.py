@@ -116,8 +116,7 @@ class OptimisticLearner(CountingLearner):
         clock = self.setting.clock
         if self.keeps_general_sum:
             keeping = new_keeping(store, self.choices.equilibrium, self.largest_stage, self.tuning)
-            tuning = self.tuning._replace(slow_lag=self.tuning.keep_lag)
-            return new_estimates(store, keeping, self.setting.num_players, clock, tuning)
+            return new_estimates(store, keeping, self.setting.num_players, clock, self.tuning)
         if label != "planned" or self.learns_from_counts:
             return new_output(label, store, values.sides)
         if self.setting.zero_sum:

@@ -77,6 +77,12 @@ def new_estimates(
 
 
 @generic
+def players_kept(valuation: Valuation, sides: Sides) -> int:
+    """How many players have means. Where this is a constant, a step is a third faster."""
+    return sides.pairs
+
+
+@generic
 def revalue(valuation: Valuation, estimates: Estimates, rows: Rows, sides: Sides, row: int) -> None:
     """Set the row's W."""
     raise NotImplementedError
@@ -101,13 +107,13 @@ def update_estimates(
 
 @inline
 def _update(estimates: Estimates, rows: Rows, sides: Sides, transition: Transition) -> None:
-    for player in range(estimates.cells.shape[1]):
+    for player in range(players_kept(estimates.valuation, sides)):
         _update_means(estimates, rows, sides, transition, player)
     of_row = estimates.row[transition.state, 0]
     if of_row.visits >= of_row.revalue_at:
         of_row.revalue_at = of_row.visits + 1 + int(GROWTH * of_row.visits)
         revalue(estimates.valuation, estimates, rows, sides, transition.state)
-        for player in range(estimates.cells.shape[1]):
+        for player in range(players_kept(estimates.valuation, sides)):
             of_step = estimates.step[transition.step, player]
             _follow_w(of_step, estimates.row[transition.state, player])
 

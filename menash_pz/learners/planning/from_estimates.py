@@ -13,7 +13,13 @@ from menash_pz.equilibrium.matrix_game import MatrixGame, solve_matrix_game
 from menash_pz.equilibrium.simplex import Simplex, new_simplex
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.learners.engine.rows import Rows, cells_of
-from menash_pz.learners.planning.estimates import Estimates, level, revalue, slow_variance
+from menash_pz.learners.planning.estimates import (
+    Estimates,
+    level,
+    players_kept,
+    revalue,
+    slow_variance,
+)
 from menash_pz.learners.planning.zero_sum import MaximinPlan, Target, target_of, within_bounds
 from menash_pz.learners.sides import Sides, opposite
 
@@ -36,6 +42,11 @@ class Estimated(NamedTuple):
 def new_minimax(q: Floats, largest_stage: LargestStage) -> Minimax:
     counts, cells = largest_stage
     return Minimax(q, np.zeros(cells), np.zeros(sum(counts)), new_simplex(*counts))
+
+
+@players_kept.register(Minimax)
+def _only_the_first(minimax: Minimax, sides: Sides) -> int:
+    return 1
 
 
 @revalue.register(Minimax)
