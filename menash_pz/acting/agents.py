@@ -13,7 +13,7 @@ from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
 from menash_pz.acting.memory import Memory
 from menash_pz.compiled.sampling import derive_seeds, draw_action, resolve_seed
-from menash_pz.evaluation.fit import check_fit
+from menash_pz.evaluation.fit import check_fit, check_remembering_fit
 from menash_pz.policy.listed import for_environment, for_game
 from menash_pz.policy.policy import Policy, stored_cells
 
@@ -100,7 +100,8 @@ class PolicyAgents:
         for seat, memory in self._memories.items():
             if rewards is None and memory.needs_rewards and self._step > 0:
                 raise InputError("This policy learns from its rewards; give them to act().")
-            memory.pay(0.0 if rewards is None or self._step == 0 else rewards.get(seat, 0.0))
+            if rewards is not None and self._step > 0:
+                memory.pay(float(rewards.get(seat, 0.0)))
         actions = self._draw()
         present = self._adapter.env.agents
         return {seat: actions[seat] for seat in self.seats if seat in present}
@@ -118,13 +119,14 @@ class PolicyAgents:
         if not isinstance(env, AECEnv):
             raise InputError("turn() is for AEC environments; call act(observations, infos).")
         agent = env.agent_selection
+        if any(memory.needs_rewards for memory in self._memories.values()):
+            paid = adapter.rewards_meanwhile(is_first_turn=self._step == 0)
+            for seat, memory in self._memories.items():
+                memory.pay(float(paid.get(seat, 0.0)))
         if env.terminations[agent] or env.truncations[agent]:
             return None
         if adapter.turn_based or agent not in self._to_move:
             adapter.look()
-            for seat, memory in self._memories.items():
-                if memory.needs_rewards and seat in adapter.movers():
-                    memory.pay(env.last(False)[1] if seat == agent else env.rewards[seat])
             drawn = self._draw()
             self._to_move = {mover: drawn[mover] for mover in adapter.movers()}
         action = self._to_move.pop(agent)
@@ -176,20 +178,27 @@ def _fitted(policy: Policy, adapter: Adapter) -> Policy:
             f"The policy is for another game: its players have {policy.action_counts} actions, "
             f"and this environment's have {adapter.action_counts}."
         )
-    if policy.remembers:
-        return policy
     game = adapter.game
+    if policy.remembers:
+        if game is not None:
+            check_remembering_fit(game, policy)
+        return policy
     if game is not None and game.appearance is not None and state_fn is None:
         adapter.state_source = "state"
         return for_game(policy, game)
     policy = for_environment(policy)
-    adapter.state_source = policy.state_source
+    if policy.game_legal is not None and game is None:
+        raise InputError(
+            "The policy is for a MarkovGame, and knows its states by their numbers. Play it on "
+            "that game or its MarkovGameEnv, or train in this environment."
+        )
     adapter.fixed_seats = policy.fixed_seats
+    if policy.is_blank:  # so it has not read any state
+        return policy
+    adapter.state_source = policy.state_source
     if (policy.state_source == "state_fn") != (state_fn is not None):
         advice = "a state_fn; pass the same one" if state_fn is None else "none; drop state_fn"
         raise InputError(f"States must be read as in training. This policy used {advice}.")
-    if policy.game_legal is not None:
-        if adapter.game is None:
-            raise InputError("The policy is for a MarkovGame; play it on that game's environment.")
-        check_fit(adapter.game, policy)
+    if policy.game_legal is not None and game is not None:
+        check_fit(game, policy)
     return policy

@@ -14,9 +14,10 @@ from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.clock import Clock
 from menash_envs.storage import PathLike, atomic_write
 from menash_pz.acting.seats import Seats
-from menash_pz.agents.door import seat_list, trained_time, with_names_resolved
+from menash_pz.agents.door import policies_in, seat_list, time_for, with_names_resolved
 from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
-from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy
+from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE
+from menash_pz.policy.seats import Seat
 
 CONFIDENCE = 0.95
 MAX_EPISODES = 50_000_000
@@ -97,7 +98,7 @@ def play(
         raise InputError(f"episodes is {episodes:,}; a match has at most {MAX_EPISODES:,}.")
     adapter = checked_adapter(env, state_fn)
     line_up = with_names_resolved(adapter, seat_list(adapter.agents, agents), horizon, discount)
-    if any(isinstance(agent, Policy) and agent.rests_on_hidden_state for agent in line_up):
+    if any(policy.rests_on_hidden_state for policy in policies_in(line_up)):
         warnings.warn(RESTS_ON_HIDDEN_STATE, stacklevel=2)
     with _staged(adapter, gif is not None):
         return _play(adapter, line_up, episodes, seed, horizon, discount, gif)
@@ -105,7 +106,7 @@ def play(
 
 def _play(
     adapter: Adapter,
-    line_up: list[Any],
+    line_up: list[Seat],
     episodes: int,
     seed: int,
     horizon: float | None,
@@ -177,18 +178,14 @@ def margin_of_error(samples: Floats, confidence: float = CONFIDENCE) -> Floats:
 
 
 def match_clock(
-    adapter: Adapter, line_up: list[Any], horizon: float | None, discount: float | None
+    adapter: Adapter, line_up: list[Seat], horizon: float | None, discount: float | None
 ) -> Clock:
     """Policies are played as they were trained, unless the user or a model says otherwise."""
-    policies = [agent for agent in line_up if isinstance(agent, Policy)]
-    policies = [policy for policy in policies if not policy.is_horizon_found]
-    if adapter.model is not None or not policies:
+    if adapter.model is not None or all(seat.clock is None for seat in line_up):
         clock = adapter.open_clock(horizon, discount)
     else:
-        longest, trained_discount = trained_time(policies)
-        clock = adapter.clock(
-            horizon or longest, trained_discount if discount is None else discount
-        )
+        longest, rate = time_for(line_up, horizon, discount)
+        clock = adapter.clock(longest, rate)
         if horizon is None and longest == adapter.declared_length():
             clock = replace(clock, may_cut=longest is None or adapter.game is None)
     if clock.is_endless and adapter.declared_length() is None:

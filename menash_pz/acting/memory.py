@@ -1,9 +1,11 @@
 """Plays one seat by a policy that acts on all that its player has seen."""
 
+from typing import Any
+
 import numpy as np
 
-from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
+from menash_envs.model.knowledge import Earnings
 from menash_envs.model.state_keys import state_key
 from menash_pz.compiled.sampling import derive_seeds, draw_action
 from menash_pz.policy import own_history
@@ -18,17 +20,16 @@ class Memory:
         self._adapter = adapter
         self._player = player
         self._seed = derive_seeds(seed, player).actions  # the players draw apart
-        self.needs_rewards = policy.state_source == own_history.WITH_REWARDS
+        self.needs_rewards = policy.state_source != own_history.WITHOUT_REWARDS
         self.unseen = 0
         self.reset()
 
     def reset(self) -> None:
         self._key = own_history.first_key(self._player)
-        self._reward = 0.0  # since its last turn
+        self._earnings = Earnings()
 
     def pay(self, reward: float) -> None:
-        if self.needs_rewards:
-            self._reward += reward
+        self._earnings = self._earnings.plus(reward)
 
     def act(self, episode: int, step: int) -> int:
         """Call it once a step. Returns an action, counted from 0."""
@@ -39,8 +40,9 @@ class Memory:
         others = np.arange(len(legal)) != self._player
         legal[others] = np.arange(legal.shape[1]) == 0
         mask = legal[self._player, : adapter.action_counts[self._player]]
-        seen = state_key(adapter.observations.get(adapter.agents[self._player]))
-        key = own_history.key_on_turn(self._key, seen, mask.tobytes(), self._reward)
+        seen = state_key(self._observation())
+        source = self._policy.state_source
+        key = own_history.key_on_turn(source, self._key, seen, mask.tobytes(), self._earnings)
 
         actions = np.flatnonzero(mask)
         row = self._policy.find_row(0, key, legal)
@@ -52,7 +54,7 @@ class Memory:
             strategy = cells[first_cell[row] : first_cell[row + 1]]
         action = int(actions[draw_action(strategy, self._seed, episode, step)])
         self._key = own_history.key_after_move(key, action)
-        self._reward = 0.0
+        self._earnings = Earnings()
         return action
 
     def _has_turn(self) -> bool:
@@ -60,10 +62,13 @@ class Memory:
         adapter = self._adapter
         if adapter.game is None:
             return adapter.agents[self._player] in adapter.movers()
-        appearance = adapter.env.unwrapped.appearance
-        if appearance is None or appearance.turns is None:
-            raise InputError(
-                "The policy needs the observations of the environment that it was solved for. "
-                "Play it there, or on its listed game without one_hot or features."
-            )
+        appearance = adapter.game.appearance
+        assert appearance is not None and appearance.turns is not None
         return bool(appearance.turns[adapter.env.unwrapped.state(), self._player])
+
+    def _observation(self) -> Any:
+        """A listed game knows the player's own, even if its environment shows features."""
+        adapter = self._adapter
+        if adapter.game is None or adapter.game.appearance is None:
+            return adapter.observations.get(adapter.agents[self._player])
+        return adapter.game.appearance.observation(adapter.env.unwrapped.state(), self._player)

@@ -1,22 +1,22 @@
 """Gives each seat a memory of its own, where one agent that remembers is put into several."""
 
 import copy
-from collections.abc import Mapping
 from typing import Any
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.listing.snapshot import Reader
 from menash_envs.foreign.turns import layers_of
 from menash_pz.policy.callables import remembers_for_one_seat
+from menash_pz.policy.seats import AskedSeat, Seat
 
 
-def own_copies(agents: Mapping[int, Any], env: Any) -> dict[int, Any]:
+def own_copies(seats: dict[int, Seat], env: Any) -> dict[int, Seat]:
     """The first seat keeps the agent itself."""
-    seated: dict[int, Any] = {}
-    for player, agent in agents.items():
-        is_again = any(_owner(agent) is _owner(agents[earlier]) for earlier in seated)
-        is_copied = is_again and callable(agent) and remembers_for_one_seat(agent)
-        seated[player] = _copied(agent, env) if is_copied else agent
+    seated: dict[int, Seat] = {}
+    for player, seat in seats.items():
+        is_again = any(_owner(seat.agent) is _owner(seats[earlier].agent) for earlier in seated)
+        is_copied = is_again and isinstance(seat, AskedSeat) and remembers_for_one_seat(seat.agent)
+        seated[player] = AskedSeat(_copied(seat.agent, env)) if is_copied else seat
     return seated
 
 

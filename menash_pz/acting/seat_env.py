@@ -18,7 +18,7 @@ from menash_pz.acting.seat_vector_env import SeatVectorEnv
 from menash_pz.acting.seats import Seats
 from menash_pz.agents.door import listed_for, refuse_best_response, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import SEED_LIMIT
-from menash_pz.policy.policy import Policy
+from menash_pz.policy.seats import RememberingSeat, Seat, UniformSeat
 
 AUTORESET_MODES = {"same-step": AutoresetMode.SAME_STEP, "next-step": AutoresetMode.NEXT_STEP}
 # By the `id` of an environment, the seat that has reset it last.
@@ -88,13 +88,13 @@ def seat_env(
     line_up = with_names_resolved(adapter, line_up)
     if num_envs is None:
         return SeatEnv(adapter, player, line_up)
-    if any(isinstance(agent, Policy) and agent.remembers for agent in line_up):
-        # Such an opponent cannot become part of the rules, so each copy is played in Python.
-        count = whole_number("num_envs", num_envs)
-        makers = [lambda: SeatEnv(Adapter(adapter.model), player, line_up)] * count
-        if features:
-            raise InputError("An opponent that remembers needs its observations; drop features.")
-        return SyncVectorEnv(makers, autoreset_mode=mode)
+    if any(isinstance(other, RememberingSeat) for other in line_up):
+
+        def make_copy() -> SeatEnv:
+            shown = MarkovGameEnv(adapter.env.game, features=adapter.env.features)
+            return SeatEnv(Adapter(shown), player, line_up)
+
+        return SeatCopies([make_copy] * whole_number("num_envs", num_envs), autoreset_mode=mode)
     return SeatVectorEnv(adapter.env, player, line_up, num_envs, mode, given_env)
 
 
@@ -109,21 +109,29 @@ def _autoreset_mode(given: str | AutoresetMode | None, num_envs: int | None) -> 
     return AUTORESET_MODES[one_of("autoreset_mode", given, AUTORESET_MODES)]
 
 
-def _line_up(agents: tuple[Any, ...], player: int, opponents: Any) -> list[Any]:
+def _line_up(agents: tuple[Any, ...], player: int, opponents: Any) -> list[Seat]:
     """An agent for every seat. The one in `player`'s seat only fills the place."""
     others = [agent for seat, agent in enumerate(agents) if seat != player]
     if isinstance(opponents, Mapping) and opponents.keys() != set(others):
         raise InputError(f"opponents needs an agent for each of {others}, and for no other seat.")
     line_up = seat_list(others, opponents)
     refuse_best_response(line_up, "this seat has none; use 'equilibrium'")
-    line_up.insert(player, "uniform")
+    line_up.insert(player, UniformSeat())
     return line_up
+
+
+class SeatCopies(SyncVectorEnv):
+    """An opponent that remembers cannot become part of the rules, so each copy plays in Python."""
+
+    def action_masks(self) -> Bools:
+        """(copies, A) which actions are legal now."""
+        return np.array(self.call("action_masks"))
 
 
 class SeatEnv(gymnasium.Env[Any, Any]):
     """See `seat_env`."""
 
-    def __init__(self, adapter: Adapter, player: int, line_up: list[Any]) -> None:
+    def __init__(self, adapter: Adapter, player: int, line_up: list[Seat]) -> None:
         adapter.check_is_shown(player)
         self._adapter = adapter
         self._player = player

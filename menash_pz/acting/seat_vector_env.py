@@ -20,6 +20,7 @@ from menash_envs.pettingzoo_form.copies import Copies
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.evaluation.lineup import Lineup
+from menash_pz.policy.seats import AskedSeat, Seat
 
 
 class SeatVectorEnv(VectorEnv[Any, Any, Any]):
@@ -29,7 +30,7 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
         self,
         env: MarkovGameEnv,
         player: int,
-        line_up: list[Any],
+        line_up: list[Seat],
         num_envs: int,
         autoreset_mode: AutoresetMode,
         given_env: Any,
@@ -66,7 +67,7 @@ class SeatVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         chosen = self._chosen_copies(options or {})
         super().reset(seed=seed if isinstance(seed, int) else None)
-        if any(map(callable, self._line_up)):  # which may have learned since
+        if any(isinstance(seat, AskedSeat) for seat in self._line_up):  # it may have learned since
             self.copies.change_game(self._game_with_opponents(self._env.game))
         self.copies.reset(seed, chosen)
         self._is_due[chosen] = False

@@ -1,6 +1,5 @@
 """Agents of any kind in some seats of an adapter."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,19 @@ from menash_pz.acting.own_copies import own_copies
 from menash_pz.compiled.sampling import derive_seeds, draw_action
 from menash_pz.evaluation.fit import env_shown_to
 from menash_pz.policy.callables import CallableAgent
-from menash_pz.policy.policy import Policy
+from menash_pz.policy.seats import AskedSeat, Seat, team_of
 from menash_pz.policy.stable_baselines import ModelAgent
 
 _FIRST_PURPOSE = 2  # for `derive_seeds`; each seat has its own
 
 
 class Seats:
-    """`agents` gives some players a `Policy`, a callable or "uniform", from the door.
+    """Plays for the players that have `seats`.
 
     Their draws depend on the seed, the episode and the step alone.
     """
 
-    def __init__(self, adapter: Adapter, agents: Mapping[int, Any], seed: int) -> None:
+    def __init__(self, adapter: Adapter, seats: dict[int, Seat], seed: int) -> None:
         self._adapter = adapter
         self._episode = 0
         self._step = 0
@@ -34,23 +33,17 @@ class Seats:
         given = adapter.state_fn
         state_fn = given and (lambda _, seen: given(adapter.given_env, seen))
         self._shown: dict[int, MarkovGameEnv] = {}  # to a model that observes another kind
-        for player, agent in own_copies(agents, adapter.given_env).items():
-            if isinstance(agent, ModelAgent):
-                self._seat_model(player, agent)
+        seats = own_copies(seats, adapter.given_env)
+        for player, seat in seats.items():
             own_seed = derive_seeds(seed, _FIRST_PURPOSE + player).actions
-            if callable(agent):
-                adapter.check_is_shown(player)
-            if not isinstance(agent, Policy):
-                asked = (
-                    CallableAgent(agent, adapter.agents[player], adapter.action_lists[player])
-                    if callable(agent)
-                    else None
-                )
-                self._others[player] = asked, own_seed
-            elif player == (team := [p for p, other in agents.items() if other is agent])[0]:
+            if isinstance(seat, AskedSeat):
+                self._others[player] = self._asked(player, seat.agent), own_seed
+            elif seat.policy is None:
+                self._others[player] = None, own_seed
+            elif player == (team := team_of(seat, seats))[0]:
                 names = [adapter.agents[member] for member in team]
                 self._teams.append(
-                    PolicyAgents(agent, adapter.env, names, seed=own_seed, state_fn=state_fn)
+                    PolicyAgents(seat.policy, adapter.env, names, seed=own_seed, state_fn=state_fn)
                 )
 
     @property
@@ -89,13 +82,15 @@ class Seats:
         self._step += 1
         return chosen
 
-    def _seat_model(self, player: int, model: ModelAgent) -> None:
+    def _asked(self, player: int, agent: Any) -> CallableAgent:
         adapter = self._adapter
         name = adapter.agents[player]
-        if adapter.model is None:
-            model.check_observes(adapter.observation_space(name))
-        else:
-            self._shown[player] = env_shown_to(model, adapter.env, name)
+        if isinstance(agent, ModelAgent) and adapter.model is None:
+            agent.check_observes(adapter.observation_space(name))
+        elif isinstance(agent, ModelAgent):
+            self._shown[player] = env_shown_to(agent, adapter.env, name)
+        adapter.check_is_shown(player)
+        return CallableAgent(agent, name, adapter.action_lists[player])
 
     def _observation(self, player: int) -> Any:
         if player in self._shown:

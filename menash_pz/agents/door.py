@@ -17,6 +17,7 @@ from menash_pz.agents.exact import response_to
 from menash_pz.evaluation.fit import model_of
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.policy.policy import Policy
+from menash_pz.policy.seats import AskedSeat, NamedSeat, Seat, UniformSeat, seat_for
 from menash_pz.policy.stable_baselines import as_agent
 from menash_pz.solving.solve import solve_places
 
@@ -27,44 +28,45 @@ Solver = Callable[[MarkovGame], Policy]
 NAMED_AGENTS = ("uniform", "best-response", "equilibrium")
 
 
-def seat_list(names: Sequence[Any], given: Any) -> list[Any]:
-    """One checked entry a seat, from a single agent, a list, or a dict by the seats' names."""
+def seat_list(names: Sequence[Any], given: Any) -> list[Seat]:
+    """From a single agent, a list, or a dict by the seats' names."""
     if isinstance(given, Mapping):
-        seats = [given[name] for name in names if name in given]
+        agents = [given[name] for name in names if name in given]
     else:
-        seats = list(given) if isinstance(given, list | tuple) else [given] * len(names)
-    if len(seats) != len(names):
+        agents = list(given) if isinstance(given, list | tuple) else [given] * len(names)
+    if len(agents) != len(names):
         raise InputError(f"Give one agent for each seat: {', '.join(map(str, names))}.")
-    return [_checked(as_agent(agent)) for agent in seats]
+    return [agent if isinstance(agent, Seat) else _seat(as_agent(agent)) for agent in agents]
 
 
-def _checked(agent: Any) -> Any:
+def _seat(agent: Any) -> Seat:
     if isinstance(agent, str):
-        return one_of("agent", agent, NAMED_AGENTS)
-    if isinstance(agent, Policy) or callable(agent):
-        return agent
+        name = one_of("agent", agent, NAMED_AGENTS)
+        return UniformSeat() if name == "uniform" else NamedSeat(name)
+    if isinstance(agent, Policy):
+        return seat_for(agent)
+    if callable(agent):
+        return AskedSeat(agent)
     raise InputError(
         f"An agent must be a Policy, a callable or one of {', '.join(NAMED_AGENTS)}; not {agent!r}."
     )
 
 
-def refuse_best_response(seats: Sequence[Any], reason: str) -> None:
+def refuse_best_response(seats: Sequence[Seat], reason: str) -> None:
     if "best-response" in _names(seats):
         raise InputError(f"A best response needs fixed agents to answer, and {reason}.")
 
 
 def with_names_resolved(
-    adapter: Adapter, seats: list[Any], horizon: float | None = None, discount: float | None = None
-) -> list[Any]:
+    adapter: Adapter, seats: list[Seat], horizon: float | None = None, discount: float | None = None
+) -> list[Seat]:
     """For play in the adapter's environment. One with no model is listed, if a name needs that."""
-    if not {"best-response", "equilibrium"} & set(_names(seats)):
+    if not any(_names(seats)):
         return seats
     game = adapter.env
     if adapter.model is None:
-        longest, trained_discount = trained_time(seats)
-        horizon = horizon or longest
-        discount = trained_discount if discount is None else discount
-        game = listed(adapter.given_env, seats, horizon, discount, adapter.state_fn)
+        time = time_for(seats, horizon, discount)
+        game = listed(adapter.given_env, seats, *time, adapter.state_fn)
     return _resolved(game, seats, equilibrium_solver(None), adapter.given_env)
 
 
@@ -85,27 +87,27 @@ def equilibrium_solver(equilibrium: str | None) -> Solver:
 
 
 def _resolved(
-    game: MarkovGame | MarkovGameEnv, seats: list[Any], solver: Solver, given_env: Any
-) -> list[Any]:
+    game: MarkovGame | MarkovGameEnv, seats: list[Seat], solver: Solver, given_env: Any
+) -> list[Seat]:
     names = _names(seats)
     if names.count("best-response") > 1:
         raise InputError("Two best responses cannot answer each other; use 'equilibrium' for one.")
     seats = list(seats)
     if "equilibrium" in names:
-        policy = solver(model_of(game))
-        seats = [policy if name == "equilibrium" else agent for name, agent in zip(names, seats)]
+        solved = seat_for(solver(model_of(game)))
+        seats = [solved if name == "equilibrium" else seat for name, seat in zip(names, seats)]
     if "best-response" in names:
         player = names.index("best-response")
-        seats[player] = "uniform"
-        seats[player] = response_to(Lineup(game, seats, given_env), player).policy
+        seats[player] = UniformSeat()
+        seats[player] = seat_for(response_to(Lineup(game, seats, given_env), player).policy)
     return seats
 
 
-def _names(seats: Sequence[Any]) -> list[str | None]:
-    return [agent if isinstance(agent, str) else None for agent in seats]
+def _names(seats: Sequence[Seat]) -> list[str | None]:
+    return [seat.agent if isinstance(seat, NamedSeat) else None for seat in seats]
 
 
-def listed_for(game: Any, seats: Sequence[Any]) -> MarkovGame | MarkovGameEnv:
+def listed_for(game: Any, seats: Sequence[Seat]) -> MarkovGame | MarkovGameEnv:
     """A game or its environment as it is. Any other environment is listed first.
 
     That is for the horizon and the discount that the policies in these seats were made for.
@@ -116,13 +118,12 @@ def listed_for(game: Any, seats: Sequence[Any]) -> MarkovGame | MarkovGameEnv:
     if adapter.model is not None:
         plain: MarkovGameEnv = adapter.env
         return plain
-    policies = [agent for agent in seats if isinstance(agent, Policy)]
-    if any(policy.state_source == "state_fn" for policy in policies):
+    if any(policy.state_source == "state_fn" for policy in policies_in(seats)):
         raise InputError(
             "The policy reads states with a state_fn. Give from_pettingzoo(env, state_fn=...) in "
             "place of the environment."
         )
-    horizon, discount = trained_time(policies)
+    horizon, discount = time_for(seats)
     if horizon is not None and horizon < (adapter.declared_length() or 0):
         warnings.warn(
             f"The policy has a horizon of {horizon}, so only so many of the environment's "
@@ -134,7 +135,7 @@ def listed_for(game: Any, seats: Sequence[Any]) -> MarkovGame | MarkovGameEnv:
 
 def listed(
     env: Any,
-    agents: Sequence[Any],
+    seats: Sequence[Seat],
     horizon: float | None,
     discount: float | None,
     state_fn: StateFn | None = None,
@@ -143,7 +144,7 @@ def listed(
     try:
         return from_pettingzoo(env, horizon, discount, state_fn)
     except EndlessPlayError:
-        found = [a.clock.steps for a in agents if isinstance(a, Policy) and a.is_horizon_found]
+        found = [policy.clock.steps for policy in policies_in(seats) if policy.is_horizon_found]
         if not found:
             raise
     warnings.warn(
@@ -153,16 +154,20 @@ def listed(
     return from_pettingzoo(env, max(found), discount, state_fn)
 
 
-def trained_time(agents: Sequence[Any]) -> tuple[Any, float]:
-    """The horizon and the discount that the policies among these agents were made for.
+def time_for(
+    seats: Sequence[Seat], horizon: Any = None, discount: float | None = None
+) -> tuple[Any, float | None]:
+    """The horizon and the discount to play for: those given, or else those of the agents.
 
-    That is the longest of their horizons, or else None, and the first one's discount. A horizon
-    that training found is no rule of the game, and does not count.
+    That is the longest of their horizons, and the first one's discount. Either may be None.
     """
-    policies = [agent for agent in agents if isinstance(agent, Policy)]
-    policies = [policy for policy in policies if not policy.is_horizon_found]
-    if not policies:
-        return None, 1.0
-    longest = max(policy.horizon or 0 for policy in policies)
-    clock = Clock(longest or None, policies[0].discount)
-    return clock.given_horizon, clock.discount
+    clocks = [seat.clock for seat in seats if seat.clock is not None]
+    if not clocks:
+        return horizon, discount
+    longest = max(clock.horizon or 0 for clock in clocks)
+    trained = Clock(longest or None, clocks[0].discount)
+    return horizon or trained.given_horizon, trained.discount if discount is None else discount
+
+
+def policies_in(seats: Sequence[Seat]) -> list[Policy]:
+    return [seat.policy for seat in seats if seat.policy is not None]

@@ -16,15 +16,16 @@ HUMAN = "human"
 
 
 def play_with_humans(
-    game: str, names: list[str], episodes: int, seed: int, game_options: dict[str, Any]
+    game: str, names: list[str], episodes: int, seed: int | None, game_options: dict[str, Any]
 ) -> None:
     from menash_envs.foreign.rounds import checked_adapter
     from menash_pz.acting.match import match_clock
     from menash_pz.acting.seats import Seats
     from menash_pz.agents.door import refuse_best_response, seat_list, with_names_resolved
-    from menash_pz.compiled.sampling import derive_seeds, episode_seed
+    from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
     from menash_pz.naming.specs import loop_options
 
+    seed = resolve_seed(seed)
     env, _ = read_game(game, game_options, False)
     adapter = checked_adapter(env)
     names = names * len(adapter.agents) if len(names) == 1 else names

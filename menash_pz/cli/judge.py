@@ -151,7 +151,9 @@ def play(
     episodes: Annotated[
         int | None, count_option("How many to play: 1,000, or 1 with a human.")
     ] = None,
-    seed: arguments.Seed = 0,
+    seed: Annotated[
+        int | None, typer.Option(help="Fixes every random choice: 0, or a new one with a human.")
+    ] = None,
     gif: Annotated[Path | None, typer.Option(help="Write a film of the first episode.")] = None,
     overwrite: arguments.Overwrite = False,
     json: arguments.Json = False,
@@ -169,6 +171,7 @@ def play(
         play_with_humans(game, agents, 1 if episodes is None else episodes, seed, game_options)
         return
     episodes = 1000 if episodes is None else episodes
+    seed = 0 if seed is None else seed
     extras: dict[str, Any] = {"render_mode": "rgb_array"} if gif else {}
     env, read = read_game(game, game_options, json, **extras)
     loaded = {name: read_agent(name, env) for name in dict.fromkeys(agents)}

@@ -34,6 +34,11 @@ def check_remembering_fit(game: MarkovGame, policy: Policy) -> None:
             f"The policy is for another game than {game.name}: for one that hides information, "
             f"with {policy.action_counts} actions. Use the game that it was made for."
         )
+    if policy.clock.steps < game.clock.steps:
+        raise InputError(
+            f"The policy has a horizon of {policy.horizon}, and the game has {game.clock}. List "
+            "the environment with that horizon."
+        )
 
 
 def env_shown_to(agent: Any, env: MarkovGameEnv, name: Any) -> MarkovGameEnv:

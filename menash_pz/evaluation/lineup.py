@@ -1,6 +1,7 @@
 """Whatever plays a game (policies, callables, or one for each seat) as probabilities of cells."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from menash_pz.evaluation.fit import check_fit, check_remembering_fit, env_shown
 from menash_pz.policy.distributions import team_cells, uniform_cells
 from menash_pz.policy.listed import for_game
 from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, stored_cells
+from menash_pz.policy.seats import AskedSeat, RememberingSeat, Seat, team_of
 
 
 class PolicyInGame:
@@ -90,7 +92,7 @@ class Lineup:
     """
 
     def __init__(
-        self, game: MarkovGame | MarkovGameEnv, seats: list[Any], given_env: Any = None
+        self, game: MarkovGame | MarkovGameEnv, seats: Sequence[Seat], given_env: Any = None
     ) -> None:
         """`given_env` is the environment that `game` was listed from, if it was."""
         self.game = model = model_of(game)
@@ -98,25 +100,24 @@ class Lineup:
         self._teams: list[tuple[PolicyInGame, list[int]]] = []
         self._asked: dict[int, AskedAgent] = {}
         self._uniform: list[int] = []
-        for player, agent in enumerate(seats):
-            team = [seat for seat, other in enumerate(seats) if other is agent]
-            if isinstance(agent, str):
-                self._uniform.append(player)
-            elif not isinstance(agent, Policy):
+        for player, seat in enumerate(seats):
+            team = team_of(seat, dict(enumerate(seats)))
+            if isinstance(seat, AskedSeat):
                 env = game if isinstance(game, MarkovGameEnv) else MarkovGameEnv(model)
-                self._asked[player] = AskedAgent(
-                    env_shown_to(agent, env, model.agents[player]), agent, player
-                )
-            elif agent.remembers:
-                agent.check_plays([player])
-                check_remembering_fit(model, agent)
-                self.remembering[player] = agent
+                shown = env_shown_to(seat.agent, env, model.agents[player])
+                self._asked[player] = AskedAgent(shown, seat.agent, player)
+            elif isinstance(seat, RememberingSeat):
+                seat.policy.check_plays([player])
+                check_remembering_fit(model, seat.policy)
+                self.remembering[player] = seat.policy
+                self._uniform.append(player)
+            elif seat.policy is None:
                 self._uniform.append(player)
             elif player == team[0]:
-                agent.check_plays(team)
-                if agent.rests_on_hidden_state and model.hides_information:
+                seat.policy.check_plays(team)
+                if seat.policy.rests_on_hidden_state and model.hides_information:
                     warnings.warn(RESTS_ON_HIDDEN_STATE, stacklevel=4)
-                fitted = for_game(agent, model)
+                fitted = for_game(seat.policy, model)
                 check_fit(model, fitted)
                 self._teams.append((PolicyInGame(model, fitted), team))
         is_whole = bool(self._teams) and len(self._teams[0][1]) == len(seats)

@@ -9,9 +9,18 @@ from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.model.cells import cell_counts, legal_counts, offsets_of, runs
 from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
+from menash_pz.hidden.cures import cures_of_size
 from menash_pz.hidden.information_sets import EMPTY, InformationSets
 
 MAX_HISTORIES = 5_000_000
+
+
+class Endings(NamedTuple):
+    """The ways in which play ends at one step."""
+
+    moves: Ints
+    chances: Floats
+    returns: Floats  # the first player's, over the whole episode
 
 
 class Level(NamedTuple):
@@ -25,6 +34,7 @@ class Level(NamedTuple):
     counts: Ints  # (moves, m) each player's number of legal actions
     sequences: Ints  # (moves, m) each player's last, once the move is made
     rewards: Floats  # (moves, m) expected, discounted, and weighted by `chances`
+    endings: Endings
 
 
 class Tree(NamedTuple):
@@ -40,6 +50,8 @@ class _Frontier(NamedTuple):
     chances: Floats
     sequences: Ints  # (histories, m)
     unreported: Floats  # (histories, m) each player's rewards since its last turn
+    largest: Floats  # (histories, m) of those, in size
+    returns: Floats  # (histories,) the first player's so far
 
 
 _TREES: weakref.WeakKeyDictionary[MarkovGame, Tree] = weakref.WeakKeyDictionary()
@@ -70,8 +82,7 @@ def _check_count(game: MarkovGame) -> None:
         if total > MAX_HISTORIES:
             raise InputError(
                 f"This game hides information, and has more than {MAX_HISTORIES:,} histories: "
-                f"{total:,.0f} in its first {step + 1} steps. Make it smaller, or shorten its "
-                "horizon. For large games of this kind, see OpenSpiel."
+                f"{total:,.0f} in its first {step + 1} steps. {cures_of_size(game)}"
             )
 
 
@@ -80,7 +91,8 @@ def _unfold(game: MarkovGame) -> Tree:
     starts = np.flatnonzero(game.initial)
     shape = len(starts), game.num_players
     root = np.zeros(len(starts), np.int64)
-    frontier = _Frontier(starts, root, game.initial[starts], np.full(shape, EMPTY), np.zeros(shape))
+    unpaid = np.zeros(shape), np.zeros(shape), np.zeros(len(starts))
+    frontier = _Frontier(starts, root, game.initial[starts], np.full(shape, EMPTY), *unpaid)
     while len(frontier.states) and len(tree.levels) < game.clock.steps:
         level, frontier = _step(game, len(tree.levels), frontier, tree.information_sets)
         tree.levels.append(level)
@@ -93,23 +105,23 @@ def _step(
     assert game.appearance is not None and game.appearance.turns is not None
     first_cell, table = stored_rules(game)
     states = frontier.states
-    legal = game.legal[game.layer(step), states]
+    legal = game.legal[game.layer(step)]
     turns = game.appearance.turns[states]
 
     # Every joint action of every history.
-    sizes = cell_counts(legal)
+    met, which = np.unique(states, return_inverse=True)
+    sizes = cell_counts(legal[met])[which]
     histories = np.repeat(np.arange(len(states)), sizes)
     joint_actions = np.arange(len(histories)) - offsets_of(sizes)[histories]
-    counts = legal_counts(legal).astype(np.int64)[histories]
+    counts = legal_counts(legal[met]).astype(np.int64)[which[histories]]
     sequences = frontier.sequences[histories]
     for player, sets in enumerate(information_sets):
         moving = np.flatnonzero(turns[:, player])
-        masks = legal[moving, player, : game.action_counts[player]]
+        masks = legal[:, player, : game.action_counts[player]]
         parents = frontier.sequences[moving, player]
+        earnings = frontier.unreported[moving, player], frontier.largest[moving, player]
         numbers = np.zeros(len(states), np.int64)
-        numbers[moving] = sets.find(
-            parents, states[moving], masks, frontier.unreported[moving, player]
-        )
+        numbers[moving] = sets.find(parents, states[moving], masks, *earnings)
         chosen = np.array(sets.first_sequence, np.int64)[numbers[histories]]
         chosen += own_ranks(joint_actions, counts, player)
         sequences[:, player] = np.where(turns[histories, player], chosen, sequences[:, player])
@@ -124,12 +136,24 @@ def _step(
     rewards = np.add.reduceat(chances[:, None] * paid, offsets_of(branching)[:-1])
     rewards *= game.discount**step
     unreported = np.where(turns, 0.0, frontier.unreported)[histories[moves]] + paid
+    largest = np.where(turns, 0.0, frontier.largest)[histories[moves]]
+    largest = np.maximum(largest, np.abs(paid))
+    returns = frontier.returns[histories[moves]] + game.discount**step * paid[:, 0]
 
-    level = Level(*frontier[:3], histories, joint_actions, counts, sequences, rewards)
     following = table.next_state[outcomes].astype(np.int64)
-    on = np.flatnonzero((following != END) & (chances > 0))
+    is_over = (following == END) | (step + 1 == game.clock.steps)
+    ending = np.flatnonzero(is_over & (chances > 0))
+    endings = Endings(moves[ending], chances[ending], returns[ending])
+    level = Level(*frontier[:3], histories, joint_actions, counts, sequences, rewards, endings)
+    on = np.flatnonzero(~is_over & (chances > 0))
     return level, _Frontier(
-        following[on], moves[on], chances[on], sequences[moves[on]], unreported[on]
+        states=following[on],
+        last_moves=moves[on],
+        chances=chances[on],
+        sequences=sequences[moves[on]],
+        unreported=unreported[on],
+        largest=largest[on],
+        returns=returns[on],
     )
 
 

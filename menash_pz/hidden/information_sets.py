@@ -1,15 +1,13 @@
-"""What one player can tell apart, if it remembers all that it was given and sees nothing else.
-
-On each of its turns it is given an observation, a mask, and its rewards since its last turn.
-"""
+"""What one player can tell apart, by all that it knows (see `knowledge`)."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.model.game import MarkovGame
+from menash_envs.model.knowledge import Earnings, told
 from menash_envs.model.state_keys import state_key, state_label
 from menash_pz.policy import own_history
 
@@ -18,7 +16,7 @@ EMPTY = 0  # the sequence of a player who has not moved yet
 
 class InformationSet(NamedTuple):
     parent: int  # the player's last sequence
-    observation: int  # an index into the game's observations
+    observation: Any  # an index into the game's observations; these three are what it is `Told`
     mask: bytes
     reward: float
 
@@ -38,23 +36,31 @@ class InformationSets:
         self.player = player
         self.all: list[InformationSet] = []
         self.first_sequence = [EMPTY + 1]
+        self._earnings: list[Earnings] = []  # of each one's first history
+        self._masks: dict[bytes, bytes] = {}  # so that equal ones are held once
         self._numbers: dict[InformationSet, int] = {}
 
     @property
     def num_sequences(self) -> int:
         return self.first_sequence[-1]
 
-    def find(self, parents: Ints, states: Ints, legal: Bools, rewards: Floats) -> Ints:
-        """The information set of each of these histories, in which the player is to move."""
-        observations = self._appearance.observed[states, self.player]
-        table = np.column_stack([parents, observations, rewards, legal])
+    def find(
+        self, parents: Ints, states: Ints, legal: Bools, totals: Floats, largest: Floats
+    ) -> Ints:
+        """The information set of each of these histories, in which the player is to move.
+
+        `legal` has the player's mask in every state of the game, and the last two its `Earnings`.
+        """
+        table = np.column_stack([parents, states, totals, largest])
         _, firsts, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
         numbers = []
         for history in firsts.tolist():
-            mask = legal[history].tobytes()
-            reward = own_history.rounded(rewards.item(history))
-            found = InformationSet(parents.item(history), observations.item(history), mask, reward)
-            numbers.append(self._number(found))
+            state = states.item(history)
+            mask = legal[state].tobytes()
+            mask = self._masks.setdefault(mask, mask)
+            earnings = Earnings(totals.item(history), largest.item(history))
+            given = told(self._appearance.observed.item(state, self.player), mask, earnings)
+            numbers.append(self._number(InformationSet(parents.item(history), *given), earnings))
         return np.array(numbers, np.int64)[which.ravel()]
 
     def sequences_of(self, number: int) -> slice:
@@ -68,14 +74,14 @@ class InformationSets:
         """Whether a reward ever tells the player something new."""
         return len({found._replace(reward=0.0) for found in self.all}) < len(self.all)
 
-    def keys(self, with_rewards: bool) -> list[int]:
+    def keys(self, source: str) -> list[int]:
         """By which a policy knows each information set, in any form of the game."""
         observation_keys = [state_key(seen) for seen in self._appearance.observations]
         after = [own_history.first_key(self.player)]  # each sequence
         keys = []
-        for number, (parent, observation, mask, reward) in enumerate(self.all):
-            paid = reward if with_rewards else 0.0
-            key = own_history.key_on_turn(after[parent], observation_keys[observation], mask, paid)
+        for number, (parent, observation, mask, _) in enumerate(self.all):
+            seen = observation_keys[observation]
+            key = own_history.key_on_turn(source, after[parent], seen, mask, self._earnings[number])
             keys.append(key)
             after += [own_history.key_after_move(key, action) for action in self.actions_of(number)]
         return keys
@@ -92,10 +98,11 @@ class InformationSets:
                 after.append(f"{labels[-1]}, plays {game.action_name(self.player, action)}; ")
         return labels
 
-    def _number(self, found: InformationSet) -> int:
+    def _number(self, found: InformationSet, earnings: Earnings) -> int:
         if found not in self._numbers:
             self._numbers[found] = len(self.all)
             self.all.append(found)
+            self._earnings.append(earnings)
             self.first_sequence.append(self.num_sequences + found.mask.count(1))
         return self._numbers[found]
 

@@ -8,24 +8,30 @@ plan solves the linear program
     maximise f'v  subject to  F'v <= A'x,  Ex = e,  x >= 0,
 
 where Fy = f describes the second player's plans. The dual solution is that player's plan.
+Adding a constant to all returns changes no equilibrium, so they are first centred on 0.
 """
 
-from typing import Any
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from menash_envs.checks import Floats, InputError
+from menash_envs.checks import Floats, InputError, Ints
 from menash_envs.model.game import MarkovGame
+from menash_envs.model.scale import ordinary_spread
 from menash_pz.evaluation.exact import Solution
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.hidden.best_response import checked_equilibrium, judge, response_to
 from menash_pz.hidden.histories import Tree, tree_of
 from menash_pz.hidden.information_sets import EMPTY, InformationSets
 from menash_pz.hidden.strategies import policy_of
+from menash_pz.policy.seats import UniformSeat, seat_for
 
-TOLERANCE = 1e-9  # of the gap, as a share of the range of a return
+TOLERANCE = 1e-9  # of the gap, as a share of the spread of returns, without any penalties
+ROUNDING = 1e-14  # of the size of a return
+CAPS = (1e2, 1e4, 1e6, np.inf)  # on returns, in such spreads. A smaller penalty mostly forbids too
 # HiGHS's tolerances are absolute, so magnified payoffs get a finer answer.
 ATTEMPTS = (("highs-ds", 1e3), ("highs-ipm", 1e3), ("highs-ds", 1e6), ("highs-ds", 1.0))
 FINEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -42,28 +48,53 @@ def equilibrium(game: MarkovGame, kind: str | None, select: str | None) -> Solut
     if select is not None:
         raise InputError("This game hides information, so no selection applies; leave out select.")
     if game.num_players == 1:
-        return response_to(Lineup(game, ["uniform"]), 0)
+        return response_to(Lineup(game, [UniformSeat()]), 0)
     tree = tree_of(game)
-    payoffs = _payoffs(tree)
-    size = float(np.ptp(game.reward_range[0])) * game.clock.return_scale
-    for method, magnification in ATTEMPTS:
+    endings = _endings(tree)
+    stakes = ordinary_spread(endings.returns) or 1.0
+    middle = _ordinary_return(endings.returns)
+    tolerance = TOLERANCE * stakes + ROUNDING * abs(middle)
+    for cap, (method, magnification) in itertools.product(CAPS, ATTEMPTS):
+        shifted = np.clip((endings.returns - middle) / stakes, -cap, cap)
+        payoffs = _payoffs(tree, endings.sequences, endings.chances * shifted)
         plans = _optimal_plans(tree, payoffs * magnification / (abs(payoffs).max() or 1), method)
         if plans is None:
             continue
         strategies = {p: _strategy(tree.information_sets[p], plans[p]) for p in range(2)}
         policy = policy_of(game, tree, strategies)
-        judged = judge(Lineup(game, [policy, policy]), "nash")
-        if judged.gap <= TOLERANCE * (size or 1):
+        judged = judge(Lineup(game, [seat_for(policy)] * 2), "nash")
+        if judged.gap <= tolerance + ROUNDING * abs(judged.values[0]):
             return Solution(judged.values, policy)
-    raise ArithmeticError("HiGHS found no equilibrium that passed the check; please report it.")
+    raise InputError(
+        "No equilibrium of this game passed the check by best responses. If its rewards differ "
+        "in size by a factor of 10^9 or more, make the largest smaller, or use masks."
+    )
 
 
-def _payoffs(tree: Tree) -> Any:
-    """A: what the first player is paid while these two are the players' last sequences."""
-    sequences = np.concatenate([level.sequences for level in tree.levels])
-    rewards = np.concatenate([level.rewards[:, 0] for level in tree.levels])
+class _Endings(NamedTuple):
+    sequences: Ints  # (endings, 2) the players' last
+    chances: Floats
+    returns: Floats
+
+
+def _endings(tree: Tree) -> _Endings:
+    return _Endings(
+        np.concatenate([level.sequences[level.endings.moves] for level in tree.levels]),
+        np.concatenate([level.endings.chances for level in tree.levels]),
+        np.concatenate([level.endings.returns for level in tree.levels]),
+    )
+
+
+def _ordinary_return(returns: Floats) -> float:
+    """The middle one of those that occur. Penalties lie at the ends."""
+    values = np.unique(returns)
+    return float(values[len(values) // 2])
+
+
+def _payoffs(tree: Tree, sequences: Ints, weighted: Floats) -> Any:
+    """A: the first player's return when these two are the last sequences, weighted by chance."""
     shape = [sets.num_sequences for sets in tree.information_sets]
-    return sparse.csr_array((rewards, (sequences[:, 0], sequences[:, 1])), shape=tuple(shape))
+    return sparse.csr_array((weighted, (sequences[:, 0], sequences[:, 1])), shape=tuple(shape))
 
 
 def _constraints(sets: InformationSets) -> tuple[Any, Floats]:

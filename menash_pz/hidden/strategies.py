@@ -51,7 +51,7 @@ def strategy_of(sets: InformationSets, policy: Policy) -> Floats:
     """Play is uniform where the policy has no row."""
     first_cell, cells = stored_cells(policy)
     row_of = {key: row for row, key in enumerate(policy.states.tolist())}
-    keys = sets.keys(with_rewards=policy.state_source == own_history.WITH_REWARDS)
+    keys = sets.keys(policy.state_source)
     if keys and row_of.keys().isdisjoint(keys):
         raise InputError("The policy is for another game: it knows none of this one's decisions.")
     strategy = np.ones(sets.num_sequences)
@@ -68,7 +68,8 @@ def policy_of(game: MarkovGame, tree: Tree, strategies: dict[int, Floats]) -> Po
     """A row for each information set of these players, in which the others have one action."""
     players = [tree.information_sets[player] for player in strategies]
     with_rewards = any(sets.needs_rewards for sets in players)
-    keys = [key for sets in players for key in sets.keys(with_rewards)]
+    source = own_history.WITH_REWARDS if with_rewards else own_history.WITHOUT_REWARDS
+    keys = [key for sets in players for key in sets.keys(source)]
     legal = np.zeros((len(keys), game.num_players, max(game.action_counts)), np.bool_)
     legal[:, :, 0] = True
     masks = ((sets.player, found.mask) for sets in players for found in sets.all)
@@ -82,7 +83,7 @@ def policy_of(game: MarkovGame, tree: Tree, strategies: dict[int, Floats]) -> Po
         states=np.array(keys, np.int64),
         legal=legal,
         table=np.concatenate([strategy[1:] for strategy in strategies.values()]),
-        state_source=own_history.WITH_REWARDS if with_rewards else own_history.WITHOUT_REWARDS,
+        state_source=source,
         discount=game.discount,
         fixed_seats=tuple(p for p in range(game.num_players) if p not in strategies),
     )

@@ -49,7 +49,8 @@ def for_game(policy: Policy, game: MarkovGame) -> Policy:
     """The same policy, by the indices of a listed game. Any other game takes it as it is."""
     if game.appearance is None or policy.action_counts != game.action_counts:
         return policy
-    keys = game.appearance.state_keys.get(policy.state_source)
+    source = game.appearance.state_source if policy.is_blank else policy.state_source
+    keys = game.appearance.state_keys.get(source)
     if keys is None:
         raise InputError(
             f"The policy reads states from the {policy.state_source}, and the game was listed by "

@@ -37,8 +37,8 @@ from menash_pz.policy.validity import fault_in
 FORMAT_VERSION = 5
 
 RESTS_ON_HIDDEN_STATE = (
-    "This policy was trained with check_states=False, so it may rest on hidden state: it reads "
-    "every agent's view, and its figures need not be those of any fair player."
+    "This policy may rest on hidden state, since the check of its states was off or did not pass. "
+    "It reads every agent's view, and its figures need not be those of any fair player."
 )
 
 
@@ -58,8 +58,8 @@ class Policy:
         horizon: the number of steps, or None if the policy is the same at every step.
         discount: that of the game which the policy was made for.
         fixed_seats: the seats that opponents held in training, which the policy cannot play.
-        rests_on_hidden_state: it was trained with `check_states=False`, and so may act on what
-            its players cannot see.
+        rests_on_hidden_state: it may act on what its players cannot see. That is so after
+            `check_states=False`, or a warning that the environment hides something.
     """
 
     agents: tuple[Hashable, ...]
@@ -105,6 +105,14 @@ class Policy:
         :meta private:
         """
         return self.state_source in own_history.SOURCES
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it is from before the first episode in an environment with no model.
+
+        :meta private:
+        """
+        return len(self.steps) == 0 and self.game_legal is None
 
     @classmethod
     def uniform(cls, game: MarkovGame) -> Self:

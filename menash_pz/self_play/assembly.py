@@ -7,7 +7,8 @@ import numpy as np
 
 from menash_envs.checks import InputError, check_options
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.foreign.observability import WHAT_WORKS, HiddenInformationError
+from menash_envs.foreign.cures import what_works
+from menash_envs.foreign.observability import HiddenInformationError
 from menash_envs.model.game import MarkovGame
 from menash_pz.acting.seats import Seats
 from menash_pz.compiled.sampling import Seeds, derive_seeds
@@ -95,7 +96,9 @@ def assemble(
 def _checked(seating: Seating, terms: Terms, learner: Learner) -> Terms:
     is_hidden = seating.hides_information and getattr(learner, "reads_states", True)
     if is_hidden and terms.check_states:
-        raise HiddenInformationError(f"This game hides information. {WHAT_WORKS}")
+        has_one_value = terms.is_zero_sum or len(seating.adapter.agents) == 1
+        cures = what_works(has_one_value, terms.clock.is_endless)
+        raise HiddenInformationError(f"This game hides information. {cures}")
     if terms.clock.is_unbounded:
         raise InputError(
             "Learners need a horizon or a discount, and this game is played until it ends. "
@@ -140,7 +143,7 @@ def _audit(
     adapter: Adapter, terms: Terms, evidence: Evidence, learner: Learner, setting: Setting
 ) -> Audit:
     zero_sum_name = learner_name(learner) if learner.zero_sum_only else None
-    audit = Audit(adapter, setting, zero_sum_name, terms.found, evidence)
+    audit = Audit(adapter, setting, zero_sum_name, terms, evidence)
     if terms.check_states:
         is_told_to_share = learner.shares_steps and "share_steps" not in terms.found
         audit.check_states(is_told_to_share or terms.clock.is_endless, learner.certified)

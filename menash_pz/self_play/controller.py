@@ -240,7 +240,8 @@ class SelfPlay:
 
         :meta private:
         """
-        return self._run.terms.rests_on_hidden_state or self._run.evidence.is_unseen
+        evidence = self._run.evidence
+        return self._run.recorder.rests_on_hidden_state or evidence.is_unseen or evidence.is_blind
 
     def check_target(self, target_gap: float | None) -> None:
         """Refuse a target that this run could not recognise.

@@ -10,6 +10,7 @@ from menash_pz.self_play.declarations import is_declared_stationary, is_taken_as
 from menash_pz.self_play.seating import Seating
 from menash_pz.self_play.terms import Terms
 from menash_pz.self_play.unmodelled.found_values import Given, find_values
+from menash_pz.self_play.unmodelled.witness import witness_of
 
 
 def first_terms(
@@ -23,6 +24,8 @@ def first_terms(
     """`terms` holds what the user gave. With no model, the rest is found."""
     adapter = seating.adapter
     learner = choose_learner(adapter, asked_for, options)
+    if adapter.model is None:
+        terms = dataclasses.replace(terms, witness=witness_of(adapter))
     if adapter.model is not None or learner.certified:  # a proof rests on no finding
         declared = dataclasses.replace(
             terms,
@@ -42,6 +45,7 @@ def first_terms(
         reward_range=taken.reward_range,
         is_zero_sum=taken.zero_sum,
         is_stationary=taken.is_stationary,
+        follows_step=taken.follows_step,
         found=taken.found if can_start_again else (),
     )
     return found, learner

@@ -58,6 +58,12 @@ class Recorder:
         self.seconds = earlier.seconds
         self._history = earlier._history
 
+    @property
+    def rests_on_hidden_state(self) -> bool:
+        evidence = Evidence() if self._audit is None else self._audit.evidence
+        is_in_doubt = evidence.is_blind and not self._adapter.shows_state_to_all
+        return self._terms.rests_on_hidden_state or evidence.reads_hidden or is_in_doubt
+
     def keep_policies_in(self, folder: PathLike | None, has_curve: bool) -> None:
         if folder is not None:
             if not has_curve:
@@ -101,7 +107,7 @@ class Recorder:
         audit = self._audit
         is_certified = self._learner.certified and not self._is_contradicted()
         assumptions = audit.assumptions() if audit else ()
-        if self._terms.rests_on_hidden_state:
+        if self.rests_on_hidden_state:
             assumptions += (RESTS_ON_HIDDEN_STATE,)
         return Result(
             policy, self.gap_bound(), is_certified, gap, episodes, steps, curve, assumptions
@@ -116,6 +122,7 @@ class Recorder:
             audit.refuse(audit.evidence.fault)
         if is_final:
             audit.check_past(1.1)
+            audit.check_sight()
         if self._learner.certified and self._learner.has_crossed_bounds():
             audit.refuse_hidden_past(
                 "The certified bounds have crossed, which shows that the state is not Markov: it "
@@ -135,7 +142,7 @@ class Recorder:
             policy = self._induced.whole_policy(policy)
         is_found = "horizon" in self._terms.found
         is_found &= policy.horizon != self._adapter.declared_length()
-        is_unchecked = self._terms.rests_on_hidden_state
+        is_unchecked = self.rests_on_hidden_state
         if is_found or is_unchecked:
             return policy.replaced(rests_on_hidden_state=is_unchecked, is_horizon_found=is_found)
         return policy

@@ -16,6 +16,7 @@ from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.match import CONFIDENCE, margin_of_error, match_clock, play
 from menash_pz.agents.door import Playable, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import resolve_seed
+from menash_pz.policy.seats import AskedSeat, Seat
 from menash_pz.self_play.controller import SelfPlay
 
 NO_BOUND = (
@@ -155,8 +156,8 @@ def _have_one_sum(returns: Floats) -> bool:
     return bool((sums - rounding).max() <= (sums + rounding).min())
 
 
-def _unmodelled(adapter: Adapter, line_up: list[Any]) -> Any:
+def _unmodelled(adapter: Adapter, line_up: list[Seat]) -> Any:
     """A callable may sample, so it must be played against, and not tabulated from a model."""
-    if adapter.model is not None and any(map(callable, line_up)):
+    if adapter.model is not None and any(isinstance(seat, AskedSeat) for seat in line_up):
         return BaseParallelWrapper(adapter.env)
     return adapter.given_env

@@ -13,6 +13,7 @@ from menash_pz.learners.engine.rows import CUT, Trajectory
 from menash_pz.self_play.assembly import Run, assemble
 from menash_pz.self_play.sources.env_loop import EnvLoop
 from menash_pz.self_play.terms import Terms
+from menash_pz.self_play.unmodelled.audit import shrinkage
 from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
 from menash_pz.self_play.unmodelled.found_values import range_text
 from menash_pz.self_play.unmodelled.surprise import Surprise
@@ -29,8 +30,12 @@ def start_again(run: Run, surprise: Surprise) -> tuple[Run, str]:
         terms, change = _with_longer_horizon(run)
     elif surprise.value == "reward_range":
         terms, change = _with_wider_range(run, surprise)
+    elif surprise.value == "reward_scale":
+        terms, change = _with_narrower_range(run, surprise)
     elif surprise.value == "share_steps":
-        terms = dataclasses.replace(_without(run.terms, "share_steps"), is_stationary=False)
+        terms = dataclasses.replace(
+            _without(run.terms, "share_steps"), is_stationary=False, follows_step=True
+        )
         change = "each step is now learned apart"
     else:
         terms = dataclasses.replace(_without(run.terms, "zero_sum"), is_zero_sum=False)
@@ -89,6 +94,14 @@ def _with_wider_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
         high = HEADROOM * float(surprise.rewards.max())
     terms = dataclasses.replace(run.terms, reward_range=[low, high])
     return terms, f"reward_range is now {range_text([low, high])}"
+
+
+def _with_narrower_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
+    assert surprise.rewards is not None
+    ranges = run.driver.setting.reward_range
+    narrower = (ranges * shrinkage(surprise.rewards, ranges)).tolist()
+    terms = dataclasses.replace(_without(run.terms, "reward_scale"), reward_range=narrower)
+    return terms, f"reward_range is now {range_text(narrower)}"
 
 
 def _within(log: EpisodeLog, length: int) -> Iterator[Trajectory]:

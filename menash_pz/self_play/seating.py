@@ -9,6 +9,7 @@ from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.agents.door import refuse_best_response, seat_list, with_names_resolved
 from menash_pz.evaluation.induced_game import InducedGame
 from menash_pz.evaluation.lineup import Lineup
+from menash_pz.policy.seats import Seat, UniformSeat
 
 
 class Seating(NamedTuple):
@@ -16,7 +17,7 @@ class Seating(NamedTuple):
 
     adapter: Adapter
     induced: InducedGame | None
-    opponents: dict[int, Any]  # by seat
+    opponents: dict[int, Seat]
     hides_information: bool  # as far as is known before play
 
 
@@ -28,7 +29,7 @@ def seat_opponents(
     if adapter.model is None or not fixed:
         adapter.fixed_seats = tuple(fixed)
         return Seating(adapter, None, fixed, is_hidden)
-    seats = [fixed.get(player, "uniform") for player in range(len(adapter.agents))]
+    seats = [fixed.get(player, UniformSeat()) for player in range(len(adapter.agents))]
     policy = Lineup(adapter.env, seats).as_policy()
     induced = InducedGame(adapter.model, policy, list(fixed))
     env = MarkovGameEnv(induced.game, max_cycles=adapter.env.max_cycles)
@@ -37,7 +38,7 @@ def seat_opponents(
 
 def _fixed_agents(
     adapter: Adapter, opponents: Any, horizon: int | None, discount: float | None
-) -> dict[int, Any]:
+) -> dict[int, Seat]:
     if opponents is None:
         return {}
     if not isinstance(opponents, Mapping):

@@ -15,7 +15,7 @@ from menash_pz.agents.door import (
     listed,
     refuse_best_response,
     seat_list,
-    trained_time,
+    time_for,
     with_names_resolved,
 )
 from menash_pz.agents.exact import judge
@@ -81,11 +81,9 @@ def cross_play(
     if adapter.model is not None:
         adapter.clock(horizon, discount)  # which refuses any but the game's own
     else:  # all seatings are played for the same time
-        longest, trained_discount = trained_time(everyone)
+        longest, discount = time_for(everyone, horizon, discount)
         if horizon is None and longest != adapter.declared_length():
             horizon = longest
-        if discount is None and trained_discount < 1:
-            discount = trained_discount
         if is_exact:
             adapter = Adapter(listed(game, everyone, horizon, discount, state_fn))
             horizon = None

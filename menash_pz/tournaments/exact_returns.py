@@ -12,6 +12,7 @@ from menash_pz.evaluation.exact import usual_equilibrium
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.policy.distributions import team_cells
 from menash_pz.policy.policy import Policy
+from menash_pz.policy.seats import seat_for
 
 
 def exact_returns(
@@ -26,7 +27,7 @@ def exact_returns(
     evaluator = evaluator_for(game, game.reachable, tables=kept_parts + len(policies))
     legal = evaluator.legal()
     equilibrium = usual_equilibrium(game, None)
-    lineups = [Lineup(game, [policy] * game.num_players) for policy in policies]
+    lineups = [Lineup(game, [seat_for(policy)] * game.num_players) for policy in policies]
     tables = [evaluator.cells(lineup, equilibrium) for lineup in lineups]
 
     @functools.lru_cache(maxsize=kept_parts)

@@ -55,8 +55,6 @@ def test_uniform_plays_values_and_nash_conv_agree_with_openspiel(name):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("kuhn_poker", "hidden information"),
-        ("goofspiel(num_cards=3,imp_info=True)", "hidden information"),
         ("hex(num_rows=2,num_cols=3,swap=true)", "square"),
         ("chess", "too large"),
         ("markov_soccer", "shorter horizon"),

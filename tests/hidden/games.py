@@ -1,10 +1,11 @@
 """Small environments that hide information."""
 
 import random
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
-from pettingzoo import ParallelEnv
+from pettingzoo import AECEnv, ParallelEnv
 
 from tests.foreign import InTurn
 
@@ -105,3 +106,64 @@ class Tiger(ParallelEnv):
         self.agents = ["explorer"] if door == 2 else []
         answers = heard, reward, door != 2, False, {}
         return tuple({"explorer": answer} for answer in answers)
+
+
+class Move(NamedTuple):
+    """On arriving here "b" pays "a". Then the mover is shown `sees`, and picks a branch."""
+
+    mover: str
+    sees: int
+    branches: list
+    pays: float = 0
+
+
+class End(NamedTuple):
+    pays: float
+    mover: None = None
+
+
+class Tree(AECEnv):
+    """A zero-sum game of turns, from its nodes. An agent that waits observes 0."""
+
+    metadata = {"name": "tree"}
+    possible_agents = ["a", "b"]
+
+    def __init__(self, root, number=float, actions=2):
+        self.root = root
+        self.number = number
+        self.actions = actions
+
+    def action_space(self, agent):
+        return spaces.Discrete(self.actions)
+
+    def observation_space(self, agent):
+        return spaces.Discrete(9)
+
+    def observe(self, agent):
+        return self.node.sees if agent == self.node.mover else 0
+
+    def reset(self, seed=None, options=None):
+        self.agents = ["a", "b"]
+        self._cumulative_rewards = dict.fromkeys("ab", self.number(0))
+        self.truncations = dict.fromkeys("ab", False)
+        self.arrive(self.root)
+
+    def step(self, action):
+        if self.terminations[self.agent_selection]:
+            self._was_dead_step(action)
+            return
+        self.clear(self.agent_selection)
+        self.arrive(self.node.branches[action])
+
+    def clear(self, agent):
+        self._cumulative_rewards[agent] = self.number(0)
+
+    def arrive(self, node):
+        self.node = node
+        self.agent_selection = node.mover or "a"
+        self.rewards = {"a": self.number(node.pays), "b": self.number(-node.pays)}
+        self._accumulate_rewards()
+        self.terminations = dict.fromkeys("ab", node.mover is None)
+        choices = len(node.branches) if node.mover else 0
+        mask = np.int8(np.arange(self.actions) < choices)
+        self.infos = {agent: {"action_mask": mask * (agent == node.mover)} for agent in "ab"}

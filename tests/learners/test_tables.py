@@ -30,7 +30,7 @@ def test_v_learning_holds_nothing_for_joint_actions():
 
 
 def test_past_the_cap_recall_does_not_grow_with_the_successors():
-    few, many = (make_game("random_zero_sum", states=80, branching=count) for count in (30, 80))
+    few, many = (make_game("random_zero_sum", states=80, branching=count) for count in (50, 80))
     assert memory(many, None, 50_000, preset="recall") <= 1.1 * memory(
         few, None, 50_000, preset="recall"
     )

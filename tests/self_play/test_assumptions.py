@@ -31,7 +31,7 @@ HIDDEN = {
 def test_a_move_that_the_state_shows_and_the_mover_cannot_see(preset):
     env = InTurn("xy", settle_skewed, HIDDEN["from both"])
     run = SelfPlay(env, preset=preset, seed=0, horizon=2, state_fn=lambda env, _: tuple(env.moves))
-    with pytest.raises(InputError, match="tells 'y' more than it has observed.*ParallelEnv"):
+    with pytest.raises(InputError, match="tells 'y' more than it has observed.*state_fn"):
         run.train(200)
 
 
@@ -40,11 +40,11 @@ def test_a_move_that_the_state_shows_and_the_mover_cannot_see(preset):
 def test_a_hidden_move_is_never_certified(show, tmp_path):
     env = InTurn("xy", settle_skewed, HIDDEN[show])
     run = SelfPlay(env, preset="certified", seed=0, horizon=2, return_range=(-1, 1))
-    with pytest.raises(InputError, match="is_parallelizable"):
+    with pytest.raises(InputError, match="games whose state all see"):
         run.train(20_000, target_gap=0.1, checkpoint=tmp_path / "run.npz")
     resumed = SelfPlay.load(tmp_path / "run.npz", env)
     assert not resumed.result().certified
-    with pytest.raises(InputError, match="is_parallelizable"):
+    with pytest.raises(InputError, match="games whose state all see"):
         resumed.train(1)
 
 

@@ -27,7 +27,9 @@ YES = ("true", "t", "yes", "y", "x", "wahr", "vrai")
 NO = ("false", "f", "no", "n", "", "falsch", "faux")
 NO_CHOICE = "-"  # the name of an action that sGameSolver's table leaves blank
 BATCH = 50_000
-_SIX_DECIMALS = re.compile(r"[.,]\d{6}|[.,]\d{5}[eE]-")
+_DECIMALS = re.compile(r"[.,](\d+)")
+FEWEST_DECIMALS = 3  # with fewer, a sum that misses 1 is more likely a slip than rounding
+MOST_ROUNDING = 0.005
 
 
 class Line(NamedTuple):
@@ -322,9 +324,13 @@ def _outcomes(lines: list[Line], spellings: dict[Any, str], pays_second: bool) -
 
 
 def _rounding(cells: Sequence[Cell | None]) -> float:
-    """How far from 1 a sum may lie, if its terms were printed with six decimals or more."""
-    is_printed = [cell is not None and _SIX_DECIMALS.search(cell.text) for cell in cells]
-    return PROBABILITY_TOLERANCE + (len(cells) * 5e-7 if any(is_printed) else 0.0)
+    """How far from 1 a sum may lie: half of the last digit, for each term that looks rounded."""
+    found = (_DECIMALS.search(cell.text) for cell in cells if cell is not None)
+    digits = [len(match[1]) + 2 * ("%" in match.string) for match in found if match]
+    finest = max(digits, default=0)
+    if finest < FEWEST_DECIMALS:
+        return PROBABILITY_TOLERANCE
+    return PROBABILITY_TOLERANCE + min(len(cells) * 0.5 * 10.0 ** -min(finest, 6), MOST_ROUNDING)
 
 
 def _legal_actions(cells: dict[tuple[str, ...], list[Line]]) -> list[list[str]]:

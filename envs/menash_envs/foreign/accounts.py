@@ -33,11 +33,22 @@ class Accounts:
         self._owed: dict[Any, float] = {}  # by `rewards`, since each agent's last move
         self._left_over: dict[Any, float] = {}  # what that move should have cleared, and did not
 
-    def move(self, mover: Any, action: Any, paid: ByAgent) -> None:
-        """Step the environment, and add its `rewards` to `paid`."""
+    def open(self, paid: ByAgent) -> None:
+        """After a reset, add to `paid` what it has paid, such as an ante."""
+        self.reset()
+        rewards = self._aec.rewards
+        for agent, given in rewards.items() if hasattr(rewards, "items") else ():
+            reward = self._number(agent, given)
+            if reward and _agree(reward, self._total_of(agent)):
+                paid[agent] = self._owed[agent] = reward
+
+    def before_move(self, mover: Any) -> float:
+        """What `after_move` must be given."""
+        return 0.0 if _IS_UNKEPT in self._notices.said else self._total_of(mover)
+
+    def after_move(self, mover: Any, before: float, paid: ByAgent) -> None:
+        """Add the move's `rewards` to `paid`."""
         is_checked = _IS_UNKEPT not in self._notices.said
-        before = self._total_of(mover) if is_checked else 0.0
-        self._aec.step(action)
         rewards = self._aec.rewards
         if not hasattr(rewards, "items"):
             raise InputError("The environment's rewards must be a dict by the agents' names.")

@@ -17,7 +17,7 @@ from pettingzoo.utils.wrappers import MultiEpisodeEnv, MultiEpisodeParallelEnv
 
 from menash_envs.checks import Bools, InputError, whole_number
 from menash_envs.foreign.answers import Answers, Resetter, read_reset
-from menash_envs.foreign.turns import Turns, layers_of, parallel_form, seen_in
+from menash_envs.foreign.turns import Turns, layers_of, paid_in, parallel_form, seen_in
 from menash_envs.model.action_list import ActionList
 from menash_envs.model.clock import Clock, checked_discount, is_infinite, until_it_ends
 from menash_envs.model.game import MarkovGame
@@ -79,6 +79,11 @@ class Adapter:
     def model(self) -> MarkovGame | None:
         """The game, if it is known to be what is played."""
         return self.game if self.is_plain else None
+
+    @property
+    def shows_state_to_all(self) -> bool:
+        """Whoever writes a state_fn for simultaneous moves may well mean all players to see it."""
+        return self.state_fn is not None and not self.turn_based
 
     @property
     def name(self) -> str:
@@ -163,6 +168,10 @@ class Adapter:
     def look(self) -> None:
         """Catch up with an AEC environment that someone else steps."""
         self.observations, self.infos = seen_in(self.given_env, self.env)
+
+    def rewards_meanwhile(self, is_first_turn: bool) -> dict[Any, float]:
+        """What such an environment has paid since the last call. Call it on every turn."""
+        return paid_in(self.given_env, self.env, is_first_turn)
 
     def named(self, actions: Sequence[int]) -> Actions:
         """What the environment takes, from each agent's action counted from 0."""

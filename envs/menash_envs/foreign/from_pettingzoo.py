@@ -4,11 +4,12 @@ from typing import Any
 
 from menash_envs.checks import InputError, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.cures import SEALED_MOVES
 from menash_envs.foreign.listing.attempts import Listing
 from menash_envs.foreign.listing.search import UNKNOWN_HORIZON
 from menash_envs.foreign.listing.whole_environment import left_as_found
 from menash_envs.foreign.observability import HiddenInformationError
-from menash_envs.foreign.rounds import checked_adapter
+from menash_envs.foreign.rounds import checked_adapter, could_be_rounds
 from menash_envs.model.clock import Clock, checked_clock, checked_discount
 from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import MAX_STATES, check_size
@@ -78,7 +79,8 @@ def _list(adapter: Adapter, clock: Clock, max_states: int, progress: Progress) -
         return listing.game(is_hidden=False)
     except HiddenInformationError as error:
         if clock.is_endless:
+            sealed = f" {SEALED_MOVES}" if could_be_rounds(adapter) else ""
             raise InputError(
-                f"{error} A game that hides something can be listed only with a horizon."
+                f"{error} A game that hides something can be listed only with a horizon.{sealed}"
             ) from None
     return listing.game(is_hidden=True)

@@ -1,105 +1,147 @@
-"""Checks that a state tells no mover more than that mover can know.
+"""Checks that a state tells no mover more than that mover can know (see `knowledge`).
 
-A mover knows the state of its last move, what it did there, and all that it has observed and been
-paid since. If it knows the present state too, then equal knowledge never goes with two states.
+If a mover knows the state at each of its choices, then equal knowledge never goes with two states.
 """
 
 import marshal
-import warnings
 import zlib
+from typing import NamedTuple, TypeVar
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Actions, Adapter
+from menash_envs.model.knowledge import Earnings, told
 from menash_envs.model.state_keys import quick_digest
 
-MAX_KNOWN = 200_000  # later kinds of knowledge are not remembered
-SEALED_MOVES = (
-    "If moves are meant to be simultaneous, set is_parallelizable in the environment's metadata, "
-    "or write it as a ParallelEnv."
-)
-WHAT_WORKS = (
-    "Tabular learners are for games whose state all see. For a small game that hides something, "
-    "solve, evaluate and the trainers of menash bench work. To train on it all the same, give "
-    "check_states=False (--no-check-states)."
-)
+ONLY_WHAT_ALL_SEE = "give a state_fn that holds only what all movers see"
+MAX_KNOWN = 200_000  # entries of each table; later ones are not remembered
+SEVERAL = 0  # in place of the state that a view goes with
+# The check is blind if, of at least so many choices in states that it had met, it could test
+# no more than this share.
+FEWEST_CHOICES = 100
+BLIND_SHARE = 0.1
 
-
-def cure(adapter: Adapter, change: str) -> str:
-    """`change` says how the state could be mended."""
-    return f"{SEALED_MOVES} Otherwise {change}." if adapter.turn_based else f"If you can, {change}."
+Value = TypeVar("Value")
 
 
 class HiddenInformationError(InputError):
     """Something that a mover cannot know is in the state, or affects play."""
 
 
-class ObservabilityCheck:
-    """`has_warned` says that it found hidden information, and let that pass."""
+class Leak(NamedTuple):
+    """A choice at which the state tells a player more than it can know.
 
-    def __init__(self, adapter: Adapter, needs_proof: bool = False) -> None:
-        self._adapter = adapter
-        # Whoever writes a state_fn for simultaneous moves may well mean all players to see it.
-        self._only_warns = adapter.state_fn is not None and not (adapter.turn_based or needs_proof)
-        self._state_of: dict[int, int] = {}
-        self._knowledge: list[int] = []
-        self._choosers: list[int] = []
-        self.has_warned = False
+    It `is_slight` if the player could tell the state from the step, and from who is there to move.
+    """
 
-    def check(self, step: int, key: int, masks: bytes) -> None:
-        """Call it before each step."""
-        player = None if self.has_warned else self._uninformed_mover(key, masks)
-        if player is not None:
-            self.report(step, player)
+    step: int
+    agent: object
+    is_slight: bool
 
-    def report(self, step: int, player: int) -> None:
-        message = (
-            f"At step {step} the state tells {self._adapter.agents[player]!r} more than it has "
-            "observed, so a hidden move or card would be learned as if it were seen. "
-            + cure(self._adapter, "give a state_fn that holds only what all movers see")
+    def __str__(self) -> str:
+        hidden = (
+            "a turn or a leaving that it did not see" if self.is_slight else "a hidden move or card"
         )
-        if not self._only_warns:
-            raise HiddenInformationError(message)
-        if not self.has_warned:
-            warnings.warn(message, stacklevel=2)
-        self.has_warned = True
+        return (
+            f"At step {self.step} the state tells {self.agent!r} more than it has observed, so "
+            f"{hidden} would be learned as if it were seen."
+        )
+
+
+class _Mind:
+    """One player's knowledge, as digests. At each choice it starts afresh from the state."""
+
+    def __init__(self, start: int) -> None:
+        self.known = start
+        self.onlookers = 0  # of what only an onlooker saw meanwhile: the steps, and who was there
+        self.earnings = Earnings()
+        self.is_choosing = False
+        self.chose_at = 0  # the step
+
+
+class ObservabilityCheck:
+    """`unsure_of_step` is a choice at which a player knew the state but not the step, if any."""
+
+    def __init__(self, adapter: Adapter, is_endless: bool) -> None:
+        self._adapter = adapter
+        self._is_endless = is_endless
+        self._place_of: dict[int, tuple[int, int]] = {}  # by what is known: a state, and the wait
+        self._state_for_onlooker: dict[int, int] = {}
+        self._state_of_view: dict[int, int] = {}
+        self._states_met: set[int] = set()
+        self._minds: list[_Mind] = []
+        self._choices = 0  # in states that were met before
+        self._tested = 0
+        self.unsure_of_step: Leak | None = None
+
+    @property
+    def is_blind(self) -> bool | None:
+        """Whether states recur, but what the movers know does not. None if it is too early."""
+        if self._choices < FEWEST_CHOICES:
+            return None
+        return self._tested <= BLIND_SHARE * self._choices
 
     def reset(self) -> None:
-        self._knowledge = list(range(len(self._adapter.agents)))
+        self._minds = [_Mind(player) for player in range(len(self._adapter.agents))]
 
-    def _uninformed_mover(self, key: int, masks: bytes) -> int | None:
-        """A player to whom the state tells too much, if any."""
+    def check(self, step: int, key: int, masks: bytes) -> Leak | None:
+        """Call it before each step."""
         adapter = self._adapter
         state = hash((key, masks))
-        public = tuple(adapter.env.agents), tuple(adapter.movers())
+        movers = adapter.movers()
+        scene = 0 if self._is_endless else step, tuple(adapter.env.agents), tuple(movers)
         counts = adapter.legal(masks).sum(axis=1)
-        self._choosers = []
+        leaks = []
         for player, agent in enumerate(adapter.agents):
-            mask = adapter.mask(player) if counts[player] > 1 else b""
-            known = hash(
-                (
-                    self._knowledge[player],
-                    public,
-                    quick_digest(adapter.observations.get(agent)),
-                    mask,
-                )
-            )
-            self._knowledge[player] = known
-            if counts[player] > 1:
-                if self._state_of.get(known, state) != state:
-                    return player
-                if len(self._state_of) < MAX_KNOWN:
-                    self._state_of[known] = state
-                self._knowledge[player] = hash((player, state))
-                self._choosers.append(player)
+            mind = self._minds[player]
+            observation = quick_digest(adapter.observations.get(agent))
+            mind.onlookers = hash((mind.onlookers, scene, observation))
+            mind.is_choosing = counts[player] > 1
+            if agent in movers:
+                given = told(observation, adapter.mask(player), mind.earnings)
+                mind.known = hash((mind.known, given.observation, given.mask, repr(given.reward)))
+                mind.earnings = Earnings()
+            if mind.is_choosing:
+                self._count_choice(hash((player, *given[:2])), hash((player, state)), mind)
+                leaks.append(self._leak(Leak(step, agent, is_slight=True), state, mind))
+                mind.known = hash((player, state))
+                mind.onlookers = 0
+                mind.chose_at = step
+        return min(filter(None, leaks), key=lambda leak: leak.is_slight, default=None)
+
+    def note(self, actions: Actions, rewards: list[float]) -> None:
+        """Call it after each step."""
+        for mind, agent, reward in zip(self._minds, self._adapter.agents, rewards):
+            if mind.is_choosing:
+                mind.known = hash((mind.known, quick_digest(actions[agent])))
+            mind.earnings = mind.earnings.plus(reward)
+            mind.onlookers = hash((mind.onlookers, repr(reward)))
+
+    def _leak(self, slight: Leak, state: int, mind: _Mind) -> Leak | None:
+        for_onlooker = hash((mind.known, mind.onlookers))
+        if _remembered(self._state_for_onlooker, for_onlooker, state) != state:
+            return slight._replace(is_slight=False)
+        waited = slight.step - mind.chose_at
+        known_state, known_wait = _remembered(self._place_of, mind.known, (state, waited))
+        if known_state != state:
+            return slight
+        if known_wait != waited:
+            self.unsure_of_step = slight
         return None
 
-    def note(self, step: int, actions: Actions, rewards: list[float]) -> None:
-        """Call it after each step."""
-        for player, agent in enumerate(self._adapter.agents):
-            action = quick_digest(actions[agent]) if player in self._choosers else None
-            self._knowledge[player] = hash(
-                (self._knowledge[player], step, action, repr(rewards[player]))
-            )
+    def _count_choice(self, view: int, state: int, mind: _Mind) -> None:
+        """A choice is tested if its view has only gone with this state, or its knowledge recurs."""
+        if state in self._states_met:
+            self._choices += 1
+            self._tested += self._state_of_view.get(view) == state or mind.known in self._place_of
+        elif len(self._states_met) < MAX_KNOWN:
+            self._states_met.add(state)
+        if _remembered(self._state_of_view, view, state) != state:
+            self._state_of_view[view] = SEVERAL
+
+
+def _remembered(table: dict[int, Value], key: int, value: Value) -> Value:
+    """What the table holds for the key; or else the value, which it keeps if there is room."""
+    return table.setdefault(key, value) if len(table) < MAX_KNOWN else table.get(key, value)
 
 
 class CoverageCheck:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from menash_envs.checks import InputError, flag, one_of, whole_number
-from menash_envs.foreign.openspiel_rules import RulesBySearch, RulesByString
+from menash_envs.foreign.openspiel_hidden import with_information_states
+from menash_envs.foreign.openspiel_rules import RulesByHistory, RulesBySearch, RulesByString
 from menash_envs.model.builder import build_game
 from menash_envs.model.clock import is_infinite
 from menash_envs.model.game import MarkovGame, remade, stored_rules
@@ -31,13 +32,16 @@ def from_openspiel(
     discount: float | None = None,
     trust_strings: bool = False,
 ) -> MarkovGame:
-    """Convert a simultaneous-move or perfect-information game of OpenSpiel's.
+    """Convert one of OpenSpiel's games.
 
     Each move is a step, and chance nodes become transition probabilities. Actions keep their
     numbers; a waiting player has the single action 0.
 
     Positions that print alike become one state if the game is known to print all that matters, or
     if a search of the whole tree finds the same future behind them.
+
+    In a game that hides information, such as "kuhn_poker", each history is a state, and a player
+    observes OpenSpiel's information state as a string. Its tensor is the player's features.
 
     Args:
         game: a name such as "goofspiel(num_cards=4)", or a `pyspiel.Game`.
@@ -53,6 +57,10 @@ def from_openspiel(
     name = str(spiel).removesuffix("()")
     kind = _check_kind(spiel)
     is_trusted = flag("trust_strings", trust_strings) or kind.short_name in SHOWN_WHOLE
+    is_hidden = kind.information.name == "IMPERFECT_INFORMATION"
+    if is_hidden and trust_strings:
+        raise InputError(f"{name} hides information, so nothing is merged; drop trust_strings.")
+    kind_of_rules = RulesByHistory if is_hidden else RulesByString if is_trusted else RulesBySearch
     most = None if horizon is None or is_infinite(horizon) else whole_number("horizon", horizon)
     utilities = min(spiel.min_utility(), 0), max(spiel.max_utility(), 0)
     declared = utilities if kind.reward_model.name == "TERMINAL" else None
@@ -60,7 +68,7 @@ def from_openspiel(
     try:
         while True:  # play can outlast what OpenSpiel declares
             check_size(steps := min(steps, most or steps))
-            rules = RulesByString(spiel, steps) if is_trusted else RulesBySearch(spiel, steps)
+            rules = kind_of_rules(spiel, steps)
             built = build_game(
                 rules.starts(),
                 rules.outcomes,
@@ -75,10 +83,14 @@ def from_openspiel(
                 return_range=declared,
             )
             if steps == most or not rules.was_cut:
-                return _without_idle_steps(built)
+                break
             steps *= 2
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    built = _without_idle_steps(built)
+    if isinstance(rules, RulesByHistory):
+        return with_information_states(built, spiel, rules)
+    return built
 
 
 def read_efg(text: str) -> Any:
@@ -113,15 +125,16 @@ def _check_kind(spiel: Any) -> Any:
     if not hasattr(spiel, "get_type"):
         raise InputError(f"Give an OpenSpiel game or its name, not a {type(spiel).__name__}.")
     kind = spiel.get_type()
+    is_hidden = kind.information.name == "IMPERFECT_INFORMATION"
     for is_unfit, reason in (
-        (kind.information.name == "IMPERFECT_INFORMATION", "has hidden information"),
+        (is_hidden and not kind.provides_information_state_string, "has no information states"),
         (kind.dynamics.name == "MEAN_FIELD", "is a mean-field game"),
         (kind.chance_mode.name == "SAMPLED_STOCHASTIC", "does not list its chance outcomes"),
     ):
         if is_unfit:
             raise InputError(
-                f"{kind.short_name} {reason}, so it is not a tabular Markov game. Choose one with "
-                "simultaneous moves or perfect information, such as goofspiel or tic_tac_toe."
+                f"{kind.short_name} {reason}, so it cannot be made into a table. Choose another "
+                "game, such as goofspiel, tic_tac_toe or kuhn_poker."
             )
     settings = spiel.get_parameters() if kind.short_name == "hex" else {}
     if settings.get("swap") and settings["num_rows"] != settings["num_cols"]:

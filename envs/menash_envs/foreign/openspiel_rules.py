@@ -1,4 +1,4 @@
-"""An OpenSpiel game's rules, for `build_game`: two ways to tell which positions are one state."""
+"""An OpenSpiel game's rules, for `build_game`: three ways to tell which positions are one state."""
 
 import itertools
 import math
@@ -53,6 +53,26 @@ class _Rules:
 
     def _count(self) -> None:
         raise NotImplementedError
+
+    def _estimated_leaves(self) -> float:
+        rng = random.Random(0)
+        return sorted(self._probe(rng) for _ in range(PROBES))[PROBES // 2]
+
+    def _probe(self, rng: random.Random) -> float:
+        """Knuth's estimate of the leaves: the product of the choices along one random play."""
+        state = self._spiel.new_initial_state()
+        size = 1.0
+        step = 0
+        while not state.is_terminal() and step < self._steps and size < 1e30:
+            if not state.is_chance_node():
+                step += 1
+            legal = self._legal(state) if state.is_simultaneous_node() else [state.legal_actions()]
+            size = size * math.prod(map(len, legal))
+            chosen = [rng.choice(actions) for actions in legal]
+            state.apply_actions(chosen) if state.is_simultaneous_node() else state.apply_action(
+                *chosen
+            )
+        return size
 
     def _legal(self, state: Any) -> list[list[int]]:
         return [state.legal_actions(player) or [0] for player in self._players]
@@ -128,6 +148,41 @@ class RulesByString(_Rules):
             )
 
 
+class RulesByHistory(_Rules):
+    """Merges nothing, for a game in which a player may know more than the position shows."""
+
+    def __init__(self, spiel: Any, steps: int) -> None:
+        super().__init__(spiel, steps)
+        self._states: dict[str, Any] = {}
+
+    def starts(self) -> dict[Position, float]:
+        self._count(self._estimated_leaves() / 3)
+        return super().starts()
+
+    def state_named(self, name: str) -> Any:
+        return self._states[name]
+
+    def legal(self, step: int, position: Position) -> list[list[int]]:
+        return self._legal(self._states[position.text])
+
+    def outcomes(
+        self, step: int, position: Position, actions: tuple[int, ...]
+    ) -> Iterator[Outcome]:
+        return self._after(self._states[position.text], step, position, actions)
+
+    def _arrive(self, state: Any, step: int, position: Position) -> Position:
+        name = f"after {state.history()}"
+        self._states[name] = state
+        return position._replace(text=name)
+
+    def _count(self, to_come: float = 0) -> None:
+        if self._outcomes + to_come > MAX_SEARCHED:
+            raise InputError(
+                f"The game is too large: it hides information, and has more than {MAX_SEARCHED:,} "
+                "histories. Give smaller parameters, or use OpenSpiel's own algorithms."
+            )
+
+
 class RulesBySearch(_Rules):
     """Searches the whole tree, and merges only positions whose subtrees are the same."""
 
@@ -137,9 +192,7 @@ class RulesBySearch(_Rules):
         self._found: dict[tuple[int, Position], tuple[list[list[int]], dict[Any, Any]]] = {}
 
     def starts(self) -> dict[Position, float]:
-        rng = random.Random(0)
-        sizes = sorted(self._probe(rng) for _ in range(PROBES))
-        self._count(sizes[PROBES // 2] / 3)
+        self._count(self._estimated_leaves() / 3)
         try:
             return super().starts()
         except RecursionError:
@@ -167,22 +220,6 @@ class RulesBySearch(_Rules):
         )
         self._found.setdefault((step, position), (legal, future))
         return position
-
-    def _probe(self, rng: random.Random) -> float:
-        """Knuth's estimate of the leaves: the product of the choices along one random play."""
-        state = self._spiel.new_initial_state()
-        size = 1.0
-        step = 0
-        while not state.is_terminal() and step < self._steps and size < 1e30:
-            if not state.is_chance_node():
-                step += 1
-            legal = self._legal(state) if state.is_simultaneous_node() else [state.legal_actions()]
-            size = size * math.prod(map(len, legal))
-            chosen = [rng.choice(actions) for actions in legal]
-            state.apply_actions(chosen) if state.is_simultaneous_node() else state.apply_action(
-                *chosen
-            )
-        return size
 
     def _count(self, to_come: float = 0) -> None:
         if self._outcomes + to_come > MAX_SEARCHED:

@@ -5,6 +5,8 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
+from pettingzoo import AECEnv
+
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
 from menash_envs.foreign.listing.whole_environment import left_as_found
@@ -17,12 +19,20 @@ ROUNDS = 200  # in all
 def checked_adapter(env: Any, state_fn: StateFn | None = None) -> Adapter:
     """An adapter that takes the game as one of turns, if random play shows that it is one."""
     adapter = Adapter(env, state_fn)
-    if not isinstance(adapter.env, Turns) or adapter.turn_based or adapter.env is env:
+    if not isinstance(adapter.env, Turns) or adapter.turn_based or not isinstance(env, AECEnv):
         return adapter
     if (fault := _fault_in_rounds(env)) is None:
         return adapter
     warnings.warn(f"{fault} So it is taken as a game of turns, with one move a step.", stacklevel=3)
     return Adapter(env, state_fn, in_turns=True)
+
+
+def could_be_rounds(adapter: Adapter) -> bool:
+    """Whether a game of turns would pass as one of sealed moves, if it had the mark."""
+    if not adapter.turn_based or len(adapter.agents) == 1:
+        return False
+    with left_as_found(adapter.env):
+        return _fault_in_rounds(Turns(adapter.env.aec, one_at_a_time=False)) is None
 
 
 def _fault_in_rounds(env: Any) -> str | None:

@@ -38,7 +38,11 @@ class Turns(ParallelEnv[Any, Any, Any]):
     mover: the agent whose turn it is.
     """
 
-    def __init__(self, aec: Any, one_at_a_time: bool) -> None:
+    def __init__(self, aec: Any, one_at_a_time: bool, is_sealed: bool = False) -> None:
+        """A round `is_sealed` if all its moves are chosen first, whatever the agents see."""
+        self._is_sealed = is_sealed
+        self._opening: ByAgent = {}  # what the reset paid, which the first step passes on
+        self._watched: tuple[Any, float] | None = None  # see `paid_meanwhile`
         self.aec = aec
         self.one_at_a_time = one_at_a_time
         self._resetter = Resetter(aec)
@@ -80,21 +84,25 @@ class Turns(ParallelEnv[Any, Any, Any]):
                     f"The AEC environment has no {name} after reset(). Set {', '.join(_NEEDED)} "
                     "there. In place of the older API's dones, keep terminations and truncations."
                 )
-        self._accounts.reset()
-        self._retire({}, {}, {})
+        self._opening = {}
+        self._accounts.open(self._opening)
+        self._retire(self._opening, {}, {})
         return self._observe()
 
     def step(self, actions: dict[Any, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        rewards: dict[Any, Any] = {}
+        rewards = self._opening
+        self._opening = {}
         terminated: dict[Any, bool] = {}
         truncated: dict[Any, bool] = {}
         waiting = [self.mover] if self.one_at_a_time else list(self.agents)
         first = self.mover
         while self.mover in waiting and self.mover in self.agents:
-            if self.mover != first:
+            if self.mover != first and not self._is_sealed:
                 self._check_is_sealed()
             waiting.remove(self.mover)
-            self._accounts.move(self.mover, actions[self.mover], rewards)
+            before = self._accounts.before_move(self.mover)
+            self.aec.step(actions[self.mover])
+            self._accounts.after_move(self.mover, before, rewards)
             self._retire(rewards, terminated, truncated)
         if any(agent in self.agents for agent in waiting):
             raise FalseMarkError("its agents do not move once each a round")
@@ -110,14 +118,40 @@ class Turns(ParallelEnv[Any, Any, Any]):
         self._read_turn({}, {})
         return self._observe()
 
+    def paid_meanwhile(self, is_first_turn: bool) -> ByAgent:
+        """Call it on every turn, while someone else steps. It keeps the accounts as `step` does."""
+        paid: ByAgent = {}
+        if is_first_turn:
+            self._opening = {}
+            self._accounts.open(self._opening)
+        elif self._watched is not None:
+            paid = self._opening
+            self._opening = {}
+            self._accounts.after_move(*self._watched, paid)
+        self._read_turn({}, {})
+        self._settle(self._opening if is_first_turn else paid)
+        self._watched = None
+        if self.mover in self.agents:
+            self._watched = self.mover, self._accounts.before_move(self.mover)
+        return paid
+
     def _observe(self) -> tuple[Any, Any]:
         aec = self.aec
-        observations = {agent: aec.observe(agent) for agent in self._listed}
+        observations = {agent: self._observation_of(agent) for agent in self._listed}
         infos = dict(aec.infos)
-        if not self.one_at_a_time:
+        if not (self.one_at_a_time or self._is_sealed):
             later = (agent for agent in self.agents if agent != self.mover)
             self._views = {agent: _view(observations[agent], infos.get(agent)) for agent in later}
         return observations, infos
+
+    def _observation_of(self, agent: Any) -> Any:
+        """The usual loop observes only the mover, so an agent that waits may have no view yet."""
+        try:
+            return self.aec.observe(agent)
+        except (LookupError, AttributeError):
+            if agent == self.mover or not self.one_at_a_time:
+                raise
+            return None
 
     def _check_is_sealed(self) -> None:
         """The mover must see what it saw when the round began."""
@@ -213,11 +247,10 @@ def parallel_form(env: Any, in_turns: bool = False) -> Any:
     if not isinstance(env, ParallelEnv | AECEnv):
         raise InputError(f"Give a PettingZoo ParallelEnv or AECEnv, not a {type(env).__name__}.")
     is_simultaneous = _mend_shimmy(env.unwrapped)
-    if isinstance(
-        env, conversions.aec_to_parallel_wrapper | conversions.turn_based_aec_to_parallel_wrapper
-    ):
-        is_marked = isinstance(env, conversions.aec_to_parallel_wrapper)
-        return Turns(env.aec_env, in_turns or not is_marked)
+    if isinstance(env, conversions.aec_to_parallel_wrapper):
+        return Turns(env.aec_env, one_at_a_time=False, is_sealed=True)
+    if isinstance(env, conversions.turn_based_aec_to_parallel_wrapper):  # it plays one move a step
+        return Turns(env.aec_env, one_at_a_time=True)
     if isinstance(env, ParallelEnv):
         return env
     if (converter := _converter(env)) is not None:
@@ -232,6 +265,18 @@ def seen_in(aec: Any, parallel: Any) -> tuple[Any, Any]:
         found: tuple[Any, Any] = parallel.look()
         return found
     return converter._observations, converter.infos  # its `agents` lack those who have just left
+
+
+def paid_in(aec: Any, parallel: Any, is_first_turn: bool) -> ByAgent:
+    """The rewards that `parallel_form` would give for the last turn, where someone else steps."""
+    if (converter := _converter(aec)) is None:
+        paid: ByAgent = parallel.paid_meanwhile(is_first_turn)
+        return paid
+    # It pays after a round's last move, and shows that to each agent until its next one.
+    staying = [a for a in aec.agents if not (aec.terminations[a] or aec.truncations[a])]
+    if is_first_turn or [aec.agent_selection] != staying[:1]:
+        return {}
+    return dict(converter._cumulative_rewards)
 
 
 def _converter(aec: Any) -> Any:

@@ -35,7 +35,7 @@ _RECALL = Calibration(
     c_bernstein=1.4,
     lag=8.0,
     settlement=0.025,
-    tuning=Tuning(c_const=0.048, c_sqrt_n=0.001, c_td=20.0),
+    tuning=Tuning(c_const=0.048, c_sqrt_n=0.001, c_td=20.0, pessimism=1.4, c_noise=1.0),
 )
 
 # For each rule in zero-sum games, and for general-sum games. There a plan needs to know the moves

@@ -40,6 +40,7 @@ from menash_pz.learners.sides import (
     side_reward,
 )
 
+MOST_HALVINGS = 1100  # of the tilt, which is then 0. Any tilt gives a true bound
 LAG = 3  # the learning rate is (LAG + 1) / (LAG + n); it affects only the bound's width
 
 # In the proof, `average` is m, `squares` is W, `jump` is M, `tilt` is lambda and `level` is k.
@@ -149,13 +150,14 @@ def _upper_bound(
 
     shares = confidence.log + log(rank * (rank + 1.0))
     bonus = _bonus(cell, cell.tilt, cell.level, shares)
-    while True:
+    for _ in range(MOST_HALVINGS):
         halved = _bonus(cell, cell.tilt / 2, cell.level + 1, shares)
         if bonus < inf and bonus <= halved:
-            return float(cell.average + confidence.c_b * bonus)
+            break
         bonus = halved
         cell.tilt = cell.tilt / 2
         cell.level = cell.level + 1
+    return float(cell.average + confidence.c_b * bonus)
 
 
 @inline

@@ -41,7 +41,7 @@ from menash_pz.learners.planning.counts import (
     next_moments,
     visits_of,
 )
-from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.from_counts import Counted, with_softer_penalties
 from menash_pz.learners.planning.zero_sum import Source
 from menash_pz.learners.sides import discounted_next, step_after
 
@@ -84,7 +84,8 @@ def source_of_plan(t: Tables) -> Source:
     lower = t.values.sides.pairs
     means = _midway(others["target_mean"], lower) / t.values.sides.discount
     uncounted_v[runs(records["first_cell"][has_spare], sizes)] = means
-    return Counted(t.counts, _midway(t.values.v[:num_rows], lower), uncounted_v)
+    counts = with_softer_penalties(t.counts, t.rows)
+    return Counted(counts, _midway(t.values.v[:num_rows], lower), uncounted_v)
 
 
 def is_full(t: Tables, trajectory: Trajectory) -> bool:

@@ -53,7 +53,7 @@ CONSEQUENCES = (
     Consequence(
         when={"game": (GENERAL_SUM,)},
         then=AS_IN_THE_PAPER | {"preset": ("practical", "recall", "paper")},
-        why="minimax values and the certificate need two players with opposed interests",
+        why="minimax values and the certificate need a two-player zero-sum game",
     ),
     Consequence(
         when={"preset": ("paper",)},

@@ -31,7 +31,7 @@ from menash_pz.learners.optimistic.values import Means, Output, Rule, Values
 from menash_pz.learners.planning.counting_learner import CountingLearner
 from menash_pz.learners.planning.counts import Counts, new_counts
 from menash_pz.learners.planning.estimates import new_estimates
-from menash_pz.learners.planning.from_counts import Counted
+from menash_pz.learners.planning.from_counts import Counted, with_softer_penalties
 from menash_pz.learners.planning.from_estimates import Estimated, new_minimax
 from menash_pz.learners.planning.general_sum.kept import kept_cells, new_keeping
 from menash_pz.learners.planning.general_sum.plan import Learned, Planned, plan_policy
@@ -132,7 +132,7 @@ class OptimisticLearner(CountingLearner):
         """In a zero-sum game."""
         values = self.tables.values
         if self.learns_from_counts:
-            return Counted(self.tables.counts)
+            return Counted(with_softer_penalties(self.tables.counts, self.tables.rows))
         return Estimated(values.output, values.q, self.tuning.c_bound)
 
     def general_sum_plan(self) -> Planned:

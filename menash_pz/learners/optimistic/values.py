@@ -185,7 +185,9 @@ def _improve_equilibrium(rows: Rows, values: Values, row: int) -> None:
         return
     if status.slack >= 0:
         return
-    while status.slack < 0:
+    for _ in range(2):  # a look; and if the row is then solved, another to set its slack
+        if status.slack >= 0:
+            break
         stage = stage_of(rows, values.q, rows.policy, row)
         slack = np.inf
         least_margin = np.inf

@@ -133,6 +133,9 @@ def _update_means(
 ) -> None:
     step, row, played, rewards, _ = transition
     reward = side_reward(sides, rewards, player)
+    if rows.last_step < 0 and estimates.step[0, player].visits == 0:  # the very first sample
+        estimates.step[0, player].level = reward * sides.remaining[0]
+        estimates.step[0, player].typical = reward * sides.remaining[0]
     target = reward + _next_w(estimates, sides, transition, player, reward)
 
     cell = estimates.cells[played, player]

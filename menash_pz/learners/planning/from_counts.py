@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from menash_envs.checks import Floats
+from menash_envs.model.scale import JUMP, ordinary_spread
 from menash_pz.learners.engine.moments import moments_with_zeros, no_samples, with_samples
-from menash_pz.learners.engine.rows import NO_ROW, node_cell, row_at
+from menash_pz.learners.engine.rows import NO_ROW, Rows, node_cell, row_at
+from menash_pz.learners.engine.store import NODE_CELLS
 from menash_pz.learners.planning.counts import Counts, successors_of, visits_of
 from menash_pz.learners.planning.zero_sum import MaximinPlan, Target, planned_value, target_of
 
@@ -17,6 +19,19 @@ class Counted(NamedTuple):
     # and for each cell, its mean over those successors. Without a cap, both are empty.
     learned_v: Floats = np.zeros(0)
     uncounted_v: Floats = np.zeros(0)
+
+
+def with_softer_penalties(counts: Counts, rows: Rows) -> Counts:
+    """A penalty still forbids its action. At its full size, it would drown the other rewards."""
+    tried = np.flatnonzero(counts.cells["visits"][: rows.used[NODE_CELLS]])
+    means = counts.rewards["average"][tried]
+    reach = JUMP * ordinary_spread(means) if len(tried) else 0.0
+    if reach == 0 or np.ptp(means) <= reach:
+        return counts
+    middle = np.median(means)
+    rewards = counts.rewards.copy()
+    rewards["average"][tried] = np.clip(means, middle - reach, middle + reach)
+    return counts._replace(rewards=rewards)
 
 
 @target_of.register(Counted)

@@ -14,6 +14,7 @@ from menash_pz.learners.me_nash.learner import MENashQL
 from menash_pz.learners.protocol import Learner
 from menash_pz.learners.registry import LEARNERS, learner_name, make_learner
 from menash_pz.self_play.checkpoints.format import Checkpoint
+from menash_pz.self_play.unmodelled.witness import is_same_environment
 
 LENGTH = "steps in an episode"
 # These are None in a new learner, until it knows its game.
@@ -50,6 +51,22 @@ def check_environment(path: PathLike, checkpoint: Checkpoint, adapter: Adapter) 
                 f"{path} is a checkpoint of another game ({aspect}: {theirs} there, {ours} here). "
                 "Load it with the environment, options and opponents that it was trained on."
             )
+
+
+def check_witness(
+    path: PathLike, witness: dict[str, Any] | None, adapter: Adapter, learner: Learner
+) -> bool:
+    """Returns whether the environment has played as it did when the run began."""
+    is_same = is_same_environment(adapter, witness)
+    if is_same is False:
+        fault = f"This environment plays or pays otherwise than the one that {path} was trained on."
+        if learner.certified:
+            raise InputError(
+                f"{fault} The certificate would not hold. Load it with that environment, or start "
+                "a new run."
+            )
+        warnings.warn(f"{fault} What was learned there may be wrong here.", stacklevel=4)
+    return bool(is_same)
 
 
 def learner_for(path: PathLike, checkpoint: Checkpoint, given: Learner | None) -> Learner:

@@ -17,6 +17,7 @@ from menash_pz.self_play.checkpoints import version_1, version_3
 from menash_pz.self_play.checkpoints.format import Checkpoint
 from menash_pz.self_play.checkpoints.matching import (
     check_environment,
+    check_witness,
     describe_environment,
     learner_for,
 )
@@ -28,7 +29,14 @@ from menash_pz.self_play.terms import Evidence, Terms
 from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
 
 _OPTIONS = ("seed", "reward_range", "return_range", "max_states", "memory_limit", "check_states")
-_FINDINGS = ("is_zero_sum", "is_stationary", "found", "rests_on_hidden_state")
+_FINDINGS = (
+    "is_zero_sum",
+    "is_stationary",
+    "follows_step",
+    "found",
+    "witness",
+    "rests_on_hidden_state",
+)
 
 
 def checkpoint_of(run: Run) -> Checkpoint:
@@ -78,6 +86,8 @@ def resumed_run(
         evidence = Evidence(
             **{name: saved.findings[name] for name in names if name in saved.findings}
         )
+        if adapter.model is None:
+            evidence.is_unmatched |= not check_witness(path, terms.witness, adapter, learner)
     if changes.get("check_states") is False and not learner.certified:
         evidence.fault = None
     run = assemble(seating, terms, evidence, learner, compiled)
@@ -103,6 +113,8 @@ def _terms(saved: Checkpoint, adapter: Adapter) -> Terms:
         check_states=check_states,
         is_zero_sum=findings.get("is_zero_sum", saved.learner == "me-nash-ql"),
         is_stationary=findings.get("is_stationary", is_declared_stationary(adapter)),
+        follows_step=findings.get("follows_step", False),
+        witness=findings.get("witness"),
         found=tuple(findings["found"]),
         rests_on_hidden_state=findings.get(
             "rests_on_hidden_state", not check_states and adapter.model is None

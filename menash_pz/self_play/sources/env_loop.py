@@ -147,7 +147,7 @@ class EnvLoop:
             actions = choices[cell] | opponents.actions() if opponents else choices[cell]
             paid, is_over = adapter.step(actions)
             if audit:
-                audit.after_step(step, actions, paid)
+                audit.after_step(actions, paid)
             nodes.append(node)
             cells.append(cell)
             rewards += paid

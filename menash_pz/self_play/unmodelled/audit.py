@@ -3,20 +3,22 @@
 import warnings
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from menash_envs.checks import Floats, InputError
 from menash_envs.foreign.adapter import Actions, Adapter
+from menash_envs.foreign.cures import mending, what_works
 from menash_envs.foreign.observability import (
-    WHAT_WORKS,
+    ONLY_WHAT_ALL_SEE,
     CoverageCheck,
     HiddenInformationError,
+    Leak,
     ObservabilityCheck,
-    cure,
 )
 from menash_envs.model.scale import slack
 from menash_pz.learners.engine.rows import Trajectory
 from menash_pz.learners.protocol import Setting
-from menash_pz.self_play.terms import Evidence
+from menash_pz.self_play.terms import Evidence, Terms
 from menash_pz.self_play.unmodelled.constant_sum import varying_sum
 from menash_pz.self_play.unmodelled.markov_test import MarkovTest
 from menash_pz.self_play.unmodelled.surprise import Surprise
@@ -25,10 +27,24 @@ RANGE_TOLERANCE = 1e-7  # admits rewards that passed through single precision
 ALWAYS_WATCHED = 1000  # episodes in which observability is checked
 WATCHED_SHARE = 8  # and after those, one in so many
 SAME_RULES = "The rules are the same at every step, as far as the episodes can tell."
+UNMATCHED = (
+    "The environment is the one that the checkpoint was trained on, which was not confirmed."
+)
+MARKED = "Training goes on, and the policy is marked as resting on hidden state."
+BLIND = (
+    "The movers' observations or rewards hardly ever repeat, so it cannot be checked that they "
+    "show the state. If they do not, something hidden is learned as if it were seen."
+)
 USE_OBSERVATIONS = (
     "To learn from the observations, give state_fn=lambda env, observations: observations, or list "
     "the environment (--exact)."
 )
+
+
+def shrinkage(paid: Floats, usual_range: ArrayLike) -> float:
+    """The power of ten by which a usual range should shrink, for rewards that are far smaller."""
+    share = np.abs(paid).max() / (np.abs(usual_range).max() or 1)
+    return float(10.0 ** np.ceil(np.log10(share))) if 0 < share < 0.1 else 1.0
 
 
 class Audit:
@@ -39,7 +55,7 @@ class Audit:
         adapter: Adapter,
         setting: Setting,
         zero_sum_name: str | None,
-        found: tuple[str, ...],
+        terms: Terms,
         evidence: Evidence,
     ) -> None:
         """`zero_sum_name` is that of a learner which needs the rewards to have a constant sum."""
@@ -56,11 +72,14 @@ class Audit:
         self._past: MarkovTest | None = None
         self._is_watching = False
         self._episodes = 0
-        self._found = found
+        self._terms = terms
+        self._found = terms.found
+        self._is_certified = False
         self.evidence = evidence
 
     def check_states(self, shares_steps: bool, is_certified: bool) -> None:
-        self._observability = ObservabilityCheck(self._adapter, needs_proof=is_certified)
+        self._observability = ObservabilityCheck(self._adapter, self._setting.clock.is_endless)
+        self._is_certified = is_certified
         self._past = MarkovTest(self._setting.reward_range, shares_steps)
         # A state_fn may leave things out on purpose; but a proof must hold against those who see.
         if is_certified or self._adapter.state_fn is None:
@@ -68,7 +87,9 @@ class Audit:
 
     def assumptions(self) -> tuple[str, ...]:
         checked = "and no episode has contradicted that" if self._past else "which was not checked"
-        if self.evidence.is_unseen:
+        if self.evidence.is_blind:
+            checked = "which could not be checked"
+        if self.evidence.is_unseen or self.evidence.reads_hidden:
             checked = "though their observations show less"
         if self.evidence.sees_more:
             checked = "though their observations show more"
@@ -77,6 +98,7 @@ class Audit:
             "Moves that were never played keep to the declared ranges"
             + (" and to a constant sum" if self._zero_sum_name else "")
             + ", as all that were did.",
+            *([UNMATCHED] if self.evidence.is_unmatched else []),
             *([SAME_RULES] if "share_steps" in self._found else []),
         )
 
@@ -91,14 +113,39 @@ class Audit:
         self._observed.append(self._check_coverage(step, key, masks))
         if self._observability is None or not self._is_watching:
             return
-        try:
-            self._observability.check(step, key, masks)
-        except HiddenInformationError as error:
-            self.evidence.fault = f"{error} {WHAT_WORKS}"
-            raise HiddenInformationError(self.evidence.fault) from None
-        if self._observability.has_warned:
-            self._observability = None
-            self.evidence.is_unseen = True
+        leak = self._observability.check(step, key, masks)
+        if leak is None and self._terms.follows_step:
+            leak = self._observability.unsure_of_step
+        if leak is not None:
+            self._report(leak)
+
+    def _report(self, leak: Leak) -> None:
+        is_meant = self._adapter.shows_state_to_all and not self._is_certified
+        if leak.is_slight and not is_meant:
+            if not self.evidence.reads_hidden:
+                warnings.warn(f"{leak} {MARKED}", stacklevel=2)
+            self.evidence.reads_hidden = True
+            return
+        message = f"{leak} {mending(self._adapter, ONLY_WHAT_ALL_SEE)}"
+        if not is_meant:
+            self.evidence.fault = f"{message} {self._what_works()}"
+            raise HiddenInformationError(self.evidence.fault)
+        warnings.warn(message, stacklevel=2)
+        self._observability = None
+        self.evidence.is_unseen = True
+
+    def check_sight(self) -> None:
+        """Before a result: say so if hidden information could not have been found."""
+        is_blind = None if self._observability is None else self._observability.is_blind
+        if is_blind and not self.evidence.is_blind:
+            marked = "" if self._adapter.shows_state_to_all else f" {MARKED}"
+            warnings.warn(BLIND + marked, stacklevel=4)
+        if is_blind is not None:
+            self.evidence.is_blind = is_blind
+
+    def _what_works(self) -> str:
+        has_one_value = self._setting.zero_sum or self._setting.num_players == 1
+        return what_works(has_one_value, self._setting.clock.is_endless)
 
     def _check_coverage(self, step: int, key: int, masks: bytes) -> int:
         if self._coverage is None:
@@ -115,9 +162,9 @@ class Audit:
             )
         return observed
 
-    def after_step(self, step: int, actions: Actions, rewards: list[float]) -> None:
+    def after_step(self, actions: Actions, rewards: list[float]) -> None:
         if self._observability is not None and self._is_watching:
-            self._observability.note(min(step, self._setting.horizon - 1), actions, rewards)
+            self._observability.note(actions, rewards)
 
     def stop_before(self, steps: int) -> None:
         """An endless game's episode was truncated after so many steps, with nothing to see.
@@ -147,6 +194,8 @@ class Audit:
 
     def check_episode(self, trajectory: Trajectory, is_terminated: bool) -> None:
         """Before the learner sees it."""
+        if "reward_scale" in self._found and not self.evidence.has_paid:
+            self._check_first_rewards(trajectory.rewards)
         self._check_ranges(trajectory.rewards, is_terminated or not self._setting.clock.is_endless)
         if self._zero_sum_name:
             self._check_sum(trajectory.rewards, is_terminated)
@@ -169,11 +218,17 @@ class Audit:
 
     def refuse_hidden_past(self, fault: str) -> None:
         change = "let the observations or a state_fn show all that matters"
-        self.refuse(f"{fault} {cure(self._adapter, change)} {WHAT_WORKS}")
+        self.refuse(f"{fault} {mending(self._adapter, change)} {self._what_works()}")
 
     def refuse(self, fault: str) -> None:
         self.evidence.fault = fault
         raise InputError(fault)
+
+    def _check_first_rewards(self, rewards: Floats) -> None:
+        if shrinkage(rewards, self._setting.reward_range) < 1:
+            evidence = f"The first rewards are no larger than {np.abs(rewards).max():g}"
+            raise Surprise("reward_scale", evidence, rewards)
+        self.evidence.has_paid = bool(rewards.any())
 
     def _check_ranges(self, rewards: Floats, is_whole: bool) -> None:
         setting = self._setting

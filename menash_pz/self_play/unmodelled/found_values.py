@@ -19,7 +19,7 @@ from menash_pz.self_play.declarations import (
 )
 from menash_pz.self_play.seating import Seating
 from menash_pz.self_play.terms import Evidence
-from menash_pz.self_play.unmodelled.audit import RANGE_TOLERANCE
+from menash_pz.self_play.unmodelled.audit import RANGE_TOLERANCE, shrinkage
 from menash_pz.self_play.unmodelled.constant_sum import varying_sum
 from menash_pz.self_play.unmodelled.step_test import what_follows_the_step
 from menash_pz.self_play.unmodelled.trial_episodes import (
@@ -42,6 +42,7 @@ class Taken(NamedTuple):
     reward_range: ArrayLike | None
     zero_sum: bool
     is_stationary: bool
+    follows_step: bool
     found: tuple[str, ...]  # see `Terms`
 
 
@@ -56,7 +57,8 @@ def find_values(seating: Seating, given: Given) -> Taken:
     }
     length = adapter.declared_length() if is_open["horizon"] else None
     episodes: list[TrialEpisode] = []
-    if any(is_open.values()) and not clock.is_unbounded:
+    # In a game of turns a player may not know the step, so it matters whether the rules follow it.
+    if (any(is_open.values()) or adapter.turn_based) and not clock.is_unbounded:
         episodes, error = trial_episodes(adapter, clock, seating.opponents)
         if error is not None and is_open["horizon"] and length is None:  # else training meets it
             raise error
@@ -67,20 +69,22 @@ def find_values(seating: Seating, given: Given) -> Taken:
     reward_range = given.reward_range
     if reward_range is None:
         reward_range = _reward_range(adapter, episodes)
-    zero_sum = is_taken_as_zero_sum(adapter) and _have_one_sum(episodes, clock)
+    zero_sum = is_taken_as_zero_sum(adapter) and _have_one_sum(episodes, clock, reward_range)
     is_stationary = is_declared_stationary(adapter)
     if is_open["share_steps"] and adapter.game is None:
         is_stationary = _repeat_states(episodes)
-    if is_open["share_steps"] and is_stationary and episodes:
-        # Random play goes where a learner that trusts the wrong rules may never go again.
-        is_stationary = what_follows_the_step(as_trajectories(episodes, clock.steps)) is None
+    # Random play goes where a learner that trusts the wrong rules may never go again.
+    follows_step = not clock.is_endless and _follow_the_step(episodes, clock)
+    if is_open["share_steps"] and follows_step:
+        is_stationary = False
 
     is_assumed = is_open | {
         "zero_sum": is_open["zero_sum"] and zero_sum,
         "share_steps": is_open["share_steps"] and is_stationary,
     }
+    is_assumed["reward_scale"] = is_open["reward_range"] and not _have_paid(episodes)
     found = tuple(name for name in is_assumed if is_assumed[name])
-    taken = Taken(clock, reward_range, zero_sum, is_stationary, found)
+    taken = Taken(clock, reward_range, zero_sum, is_stationary, follows_step, found)
     _announce(taken, is_open["zero_sum"], episodes)
     return taken
 
@@ -91,14 +95,19 @@ def _reward_range(adapter: Adapter, episodes: list[TrialEpisode]) -> list[Any]:
     rounding = RANGE_TOLERANCE * (high - low)
     paid = np.vstack([np.zeros(len(low)), *(episode.rewards for episode in episodes)])
     if ((low - rounding <= paid[1:]) & (paid[1:] <= high + rounding)).all():
-        return list(np.asarray(usual).tolist())
+        return list((np.asarray(usual) * shrinkage(paid, usual)).tolist())
     return [float(paid.min()), float(paid.max())]
 
 
-def _have_one_sum(episodes: list[TrialEpisode], clock: Clock) -> bool:
+def _have_paid(episodes: list[TrialEpisode]) -> bool:
+    return any(episode.rewards.any() for episode in episodes)
+
+
+def _have_one_sum(episodes: list[TrialEpisode], clock: Clock, reward_range: Any) -> bool:
     evidence = Evidence()
+    scale = float(np.abs(reward_range).max())
     return not any(
-        varying_sum(episode.rewards, episode.is_terminated, clock, 1.0, evidence)
+        varying_sum(episode.rewards, episode.is_terminated, clock, scale, evidence)
         for episode in episodes
     )
 
@@ -109,20 +118,26 @@ def _repeat_states(episodes: list[TrialEpisode]) -> bool:
     return len(rows) > len({state for _, state in rows})
 
 
+def _follow_the_step(episodes: list[TrialEpisode], clock: Clock) -> bool:
+    if not _repeat_states(episodes):
+        return False
+    return what_follows_the_step(as_trajectories(episodes, clock.steps)) is not None
+
+
 def _announce(taken: Taken, asks_for_kind: bool, episodes: list[TrialEpisode]) -> None:
     parts = []
     if "horizon" in taken.found:
         parts.append(f"horizon {taken.clock.horizon:,}")
     if "share_steps" in taken.found:
         parts.append("the same rules at every step")
-    if not any(episode.rewards.any() for episode in episodes):
+    if not _have_paid(episodes):
         parts.append("no reward so far")
     else:
         if "reward_range" in taken.found:
             parts.append(f"reward_range {range_text(taken.reward_range)}")
         if asks_for_kind:
             parts.append("zero-sum" if taken.zero_sum else "general-sum")
-    if episodes and parts:
+    if episodes and parts and (taken.found or asks_for_kind):
         message = f"Taken from {len(episodes)} trial episodes: {', '.join(parts)}."
         logging.getLogger("menash_pz").warning(message)
 

@@ -16,6 +16,7 @@ from menash_envs.model.state_keys import state_key
 from menash_envs.model.transitions import END
 from menash_pz.acting.seats import Seats
 from menash_pz.learners.engine.rows import CUT, Trajectory
+from menash_pz.policy.seats import AskedSeat, Seat, UniformSeat
 from menash_pz.policy.stable_baselines import ModelAgent
 
 EPISODES = 50
@@ -30,14 +31,14 @@ class TrialEpisode(NamedTuple):
 
 
 def trial_episodes(
-    adapter: Adapter, clock: Clock, opponents: dict[int, Any]
+    adapter: Adapter, clock: Clock, opponents: dict[int, Seat]
 ) -> tuple[list[TrialEpisode], Exception | None]:
     """The episodes; and the error that put an end to them, if one did."""
     episodes: list[TrialEpisode] = []
     users_code = [
-        agent
-        for agent in opponents.values()
-        if callable(agent) and not isinstance(agent, ModelAgent)
+        seat.agent
+        for seat in opponents.values()
+        if isinstance(seat, AskedSeat) and not isinstance(seat.agent, ModelAgent)
     ]
     try:
         with (
@@ -46,7 +47,7 @@ def trial_episodes(
         ):
             own = Adapter(adapter.given_env, adapter.state_fn, adapter.turn_based)
             own.state_source = adapter.state_source
-            everyone = dict.fromkeys(range(len(own.agents)), "uniform") | opponents
+            everyone = dict.fromkeys(range(len(own.agents)), UniformSeat()) | opponents
             seats = Seats(own, everyone, seed=0)
             learning = [name for seat, name in enumerate(own.agents) if seat not in opponents]
             steps = 0

@@ -117,3 +117,17 @@ def test_text_that_is_not_unicode_is_read_as_cp1252_unless_told(tmp_path):
         assert load(tmp_path, MATRIX.replace("up", "élevé"), "cp1252").action_name(0, 0) == "élevé"
     (tmp_path / "game.csv").write_bytes(MATRIX.replace("up", "шаг").encode("cp1251"))
     assert load_game(tmp_path / "game.csv", encoding="cp1251").action_name(0, 0) == "шаг"
+
+
+@pytest.mark.parametrize(
+    ("sixth", "is_read"), [("0.1667", True), ("0.167", True), ("0.17", False), ("0.1660", False)]
+)
+def test_probabilities_that_a_spreadsheet_has_rounded(sixth, is_read, tmp_path):
+    lines = ["state,action,next state,probability,reward"]
+    lines += [f"table,roll,end,{sixth},{face}" for face in range(1, 7)]
+    (tmp_path / "die.csv").write_text("\n".join(lines) + "\n")
+    if is_read:
+        assert solve(load_game(tmp_path / "die.csv")).values == pytest.approx((3.5,))
+    else:
+        with pytest.raises(InputError, match="not to 1"):
+            load_game(tmp_path / "die.csv")

@@ -172,7 +172,7 @@ def test_what_affects_play_however_rarely_joins_the_state(name, value):
     game = listed(HIDDEN[name]())
     assert game.hides_information
     assert always_ones(game) == pytest.approx(value)
-    with pytest.raises(InputError, match="hides information.*solve, evaluate"):
+    with pytest.raises(InputError, match="hides information.*solve and evaluate"):
         SelfPlay(game)
 
 

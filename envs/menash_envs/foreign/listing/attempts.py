@@ -21,7 +21,7 @@ from menash_envs.foreign.listing.survey import survey
 from menash_envs.foreign.listing.tables import make_game, timetable
 from menash_envs.foreign.listing.trial import MismatchError, Trial
 from menash_envs.foreign.listing.whole_environment import generators_of, root_of, snapshot_of
-from menash_envs.foreign.observability import ObservabilityCheck
+from menash_envs.foreign.observability import ONLY_WHAT_ALL_SEE, HiddenInformationError, Leak
 from menash_envs.foreign.turns import is_shimmys
 from menash_envs.garbage import collector_paused
 from menash_envs.model.clock import Clock
@@ -56,10 +56,11 @@ class Listing:
         self._is_hidden = is_hidden
         if is_hidden and self._adapter.state_source == "state":
             self._adapter.state_source = "state and observations"
-        self._observability = None if is_hidden else ObservabilityCheck(self._adapter)
+        self._has_warned = False
+        on_leak = None if is_hidden else self._report
         try:
             self._expected_states = survey(
-                self._adapter, self._clock, self._max_states, self._observability, self._progress
+                self._adapter, self._clock, self._max_states, on_leak, self._progress
             )
         finally:
             self._after_reset.restore()
@@ -71,6 +72,13 @@ class Listing:
             if game is None:
                 raise
             return game
+
+    def _report(self, leak: Leak) -> None:
+        if not self._adapter.shows_state_to_all:
+            raise HiddenInformationError(str(leak))
+        if not self._has_warned:
+            warnings.warn(f"{leak} If you can, {ONLY_WHAT_ALL_SEE}.", stacklevel=2)
+        self._has_warned = True
 
     def _with_fewer_savings(self) -> MarkovGame | None:
         if self._stepper is None:
@@ -108,10 +116,10 @@ class Listing:
             generators.restore()
 
         times = timetable(found, self._clock, search)
-        if self._observability is not None:
-            blind = first_uninformed_choice(adapter, stepper.states, found.starts, times)
-            if blind is not None:
-                self._observability.report(*blind)
+        if not self._is_hidden:
+            choice = first_uninformed_choice(adapter, stepper.states, found.starts, times)
+            if choice is not None:
+                self._report(Leak(choice[0], adapter.agents[choice[1]], is_slight=False))
         game = make_game(adapter, stepper.states, found.starts, times)
         try:
             Trial(adapter, game, found.ends).run(self._progress)

@@ -1,11 +1,14 @@
-"""Checks, over all histories, that a player who has a choice can tell which state it is in.
+"""Checks, over all histories, that a player who has a choice can tell where play is.
 
-A player knows the state of its last choice, what it chose, and all that it has observed and been
-paid since. Its *belief* is the set of states that agree with that. `observability` makes the same
-check on the episodes that are played.
+A player's *belief* on one of its turns is the set of steps and states that agree with all that it
+knows (see `knowledge`). `observability` makes the same check on the episodes that are played.
+
+A player may be unsure of the step, as long as the step does no more than end play.
 """
 
-from typing import Any
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,105 +16,127 @@ from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.rules import Rule
 from menash_envs.foreign.listing.states import States
 from menash_envs.foreign.listing.tables import Timetable
+from menash_envs.model.knowledge import Earnings, Told, told
 from menash_envs.model.transitions import END
 
-Belief = frozenset[int]
-Place = tuple[int, int, float]  # a step, a state, and the player's rewards since its last turn
+LONGEST_SUM = 8  # with no horizon a wait can last for ever, so only so many rewards are added up
+
+Belief = frozenset[tuple[int, int]]  # steps with states
+
+
+class Place(NamedTuple):
+    step: int  # always 0 with no horizon
+    state: int
+    earnings: Earnings
 
 
 def first_uninformed_choice(
     adapter: Adapter, states: States, starts: dict[int, float], times: Timetable
 ) -> tuple[int, int] | None:
     """A step and a player at which the state tells more than the player can know, if any."""
+    step_matters = adapter.turn_based and _does_more_than_end_play(times)
     for player in range(len(adapter.agents)):
         if player not in states.sees_more:
-            knowledge = _Player(adapter, states, player)
-            step = knowledge.first_uninformed_step(starts, times)
-            if step is None and adapter.turn_based and not times.clock.is_endless:
-                step = knowledge.first_uninformed_turn(starts, times)
+            step = _Player(adapter, states, times, player, step_matters).first_uninformed(starts)
             if step is not None:
                 return step, player
     return None
 
 
+def _does_more_than_end_play(times: Timetable) -> bool:
+    """Whether the step changes what some state pays, or where it leads if play goes on."""
+    paying: dict[int, Rule] = {}
+    going_on: dict[int, Rule] = {}
+    for rules in {id(rules): rules for rules in times.rules}.values():
+        for state, rule in rules.items():
+            if not paying.setdefault(state, rule).as_last.matches(rule.as_last):
+                return True
+            is_last = rule.matches(rule.as_last)
+            if not is_last and not going_on.setdefault(state, rule).matches(rule):
+                return True
+    return False
+
+
 class _Player:
-    def __init__(self, adapter: Adapter, states: States, player: int) -> None:
+    def __init__(
+        self, adapter: Adapter, states: States, times: Timetable, player: int, step_matters: bool
+    ) -> None:
+        self._times = times
         self._player = player
+        self._step_matters = step_matters
         self._has_turn = [adapter.agents[player] in state.movers for state in states.all]
         ends = np.cumsum(adapter.action_counts).tolist()
         parts = [slice(end - count, end) for end, count in zip(ends, adapter.action_counts)]
         self._shapes = [[state.masks[part].count(1) for part in parts] for state in states.all]
-        self._views = [
-            (state.observed[player], state.masks[parts[player]], state.present, state.movers)
-            for state in states.all
-        ]
+        self._views = [(state.observed[player], state.masks[parts[player]]) for state in states.all]
 
-    def first_uninformed_step(self, starts: dict[int, float], times: Timetable) -> int | None:
-        if self._sees_the_state():
+    def first_uninformed(self, starts: dict[int, float]) -> int | None:
+        if self._sees_the_state() and not self._step_matters:
             return None
-        beliefs = self._by_view({state: [None] for state in starts})
-        followed: set[Belief] = set()
-        step = 0
-        while beliefs and step != times.clock.horizon:
-            if any(len(belief) > 1 and self._has_choice(min(belief)) for belief in beliefs):
-                return step
-            if step + 1 == times.clock.horizon:
-                break
-            rules = times.rules[min(step, len(times.rules) - 1)]
-            if len(times.rules) == 1:
-                followed |= beliefs
-            beliefs = {
-                after for belief in beliefs for after in self._after(belief, rules)
-            } - followed
-            step += 1
-        return None
-
-    def first_uninformed_turn(self, starts: dict[int, float], times: Timetable) -> int | None:
-        """In a game of turns, a player is shown nothing between its own, nor how many pass."""
-        if self._sees_the_state():
-            return None
-        waiting = self._next_turns({(0, state, 0.0) for state in starts}, times)
-        followed = set(waiting)
+        waiting = deque(self._next_turns({Place(0, state, Earnings()) for state in starts}))
+        followed = set(map(self._gist, waiting))
         while waiting:
-            belief = waiting.pop()
+            belief = waiting.popleft()
             step, state = min(belief)
-            if self._has_choice(state) and any(other != state for _, other in belief):
+            is_unsure = any(other != state for _, other in belief)
+            is_unsure |= self._step_matters and len(belief) > 1
+            if self._has_choice(state) and is_unsure:
                 return step
-            for action in range(self._shapes[state][self._player]):
-                after = {
-                    place
-                    for step, state in belief
-                    for place in self._following((step, state, 0.0), times, action)
-                }
-                new = self._next_turns(after, times) - followed
-                followed |= new
-                waiting |= new
+            for after in self._beliefs_after(belief):
+                if self._gist(after) not in followed:
+                    followed.add(self._gist(after))
+                    waiting.append(after)
         return None
 
-    def _next_turns(self, places: set[Place], times: Timetable) -> set[frozenset[tuple[int, int]]]:
-        """The player's beliefs at its next turn, each a set of steps with states."""
-        groups: dict[Any, set[tuple[int, int]]] = {}
+    def _gist(self, belief: Belief) -> frozenset[object]:
+        """Where the rules never change, a belief need only be followed from its earliest step."""
+        if len(self._times.rules) == 1:
+            return frozenset(state for _, state in belief)
+        return belief
+
+    def _beliefs_after(self, belief: Belief) -> Iterator[Belief]:
+        by_action: dict[int, set[Place]] = {}
+        for step, state in belief:
+            for action, place in self._moves(Place(step, state, Earnings())):
+                by_action.setdefault(action, set()).add(place)
+        for places in by_action.values():
+            yield from self._next_turns(places)
+
+    def _next_turns(self, places: set[Place]) -> list[Belief]:
+        """The player's beliefs on its next turn."""
+        groups: dict[Told, set[tuple[int, int]]] = {}
+        is_endless = self._times.clock.is_endless
+        met = set(places)
+        waited = 0
         while places:
             later: set[Place] = set()
-            for step, state, paid in places:
-                if self._has_turn[state]:
-                    groups.setdefault((paid, self._views[state]), set()).add((step, state))
+            for place in places:
+                if self._has_turn[place.state]:
+                    given = told(*self._views[place.state], place.earnings)
+                    groups.setdefault(given, set()).add((place.step, place.state))
                 else:
-                    later |= self._following((step, state, paid), times, None)
-            places = later
-        return set(map(frozenset, groups.values()))
+                    later.update(after for _, after in self._moves(place))
+            waited += 1
+            if is_endless and waited > LONGEST_SUM:
+                later = {place._replace(earnings=Earnings()) for place in later}
+            places = later - met
+            met |= places
+        return [frozenset(group) for group in groups.values()]
 
-    def _following(self, place: Place, times: Timetable, action: int | None) -> set[Place]:
-        """After that action of the mover's; or after any."""
-        step, state, paid = place
-        if step + 1 == times.clock.horizon:
-            return set()
-        table = times.rules[min(step, len(times.rules) - 1)][state].table.tolist()
-        return {
-            (step + 1, int(next_state), paid + rewards[self._player])
-            for joint_action, next_state, _, *rewards in table
-            if next_state != END and action in (None, joint_action)
-        }
+    def _moves(self, place: Place) -> Iterator[tuple[int, Place]]:
+        """Each way that play can go on, with the player's own action in it."""
+        times = self._times
+        if place.step + 1 == times.clock.horizon:
+            return
+        step = 0 if times.clock.is_endless else place.step + 1
+        shape = self._shapes[place.state]
+        stride = int(np.prod(shape[self._player + 1 :]))
+        rule = times.rules[min(place.step, len(times.rules) - 1)][place.state]
+        for joint_action, next_state, _, *rewards in rule.table.tolist():
+            if next_state != END:
+                action = int(joint_action) // stride % shape[self._player]
+                earnings = place.earnings.plus(rewards[self._player])
+                yield action, Place(step, int(next_state), earnings)
 
     def _sees_the_state(self) -> bool:
         views = [view for state, view in enumerate(self._views) if self._has_choice(state)]
@@ -119,22 +144,3 @@ class _Player:
 
     def _has_choice(self, state: int) -> bool:
         return self._shapes[state][self._player] > 1
-
-    def _after(self, belief: Belief, rules: dict[int, Rule]) -> set[Belief]:
-        signs: dict[int, list[Any]] = {}
-        for state in belief:
-            shape = self._shapes[state]
-            later_players = int(np.prod(shape[self._player + 1 :]))
-            for joint_action, next_state, _, *rewards in rules[state].table.tolist():
-                action = joint_action // later_players % shape[self._player]
-                if next_state != END:
-                    signs.setdefault(int(next_state), []).append((action, rewards[self._player]))
-        return self._by_view(signs)
-
-    def _by_view(self, signs: dict[int, list[Any]]) -> set[Belief]:
-        """`signs` has, for each state, the player's own actions and rewards that can lead to it."""
-        groups: dict[Any, set[int]] = {}
-        for state, ways in signs.items():
-            for sign in ways:
-                groups.setdefault((sign, self._views[state]), set()).add(state)
-        return set(map(frozenset, groups.values()))

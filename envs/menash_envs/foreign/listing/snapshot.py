@@ -5,6 +5,8 @@ back, so closures, wrappers and shared references stay whole, and locks and file
 
 A *value* is plain data that stands for the contents. A list stays a list, and a dict a dict. What
 is not plain data becomes `(TAG, name, details)`; an object's details are a dict of its attributes.
+What is met a second time becomes the *path* by which it was first met. Unlike a running number,
+that does not change when some other part, such as a log, grows.
 """
 
 import functools
@@ -97,7 +99,10 @@ class Reader:
         self.unseen: set[str] = set()
         self._hidden = hidden
         self._saved = self.snapshot.saved
-        self._met = {id(constant): order for order, constant in enumerate(constants)}
+        self._path: Any = ()  # to what is being read: its holder's path, and its key there
+        self._met: dict[int, Any] = {
+            id(constant): order for order, constant in enumerate(constants)
+        }
         self._blanked: dict[int, tuple[Part, Any]] = {}
 
     def value(self, item: Any, part: Part | None = None) -> Any:
@@ -106,6 +111,7 @@ class Reader:
     def value_alone(self, item: Any) -> Any:
         """The value of something that need not be put back."""
         self._saved = []
+        self._path = ("alone",)
         value = self.value(item)
         self._saved = self.snapshot.saved
         return value
@@ -116,7 +122,7 @@ class Reader:
         met = self._met
         if id(mapping) in met:
             return self._reference(mapping)
-        met[id(mapping)] = len(met)
+        met[id(mapping)] = here = self._path
         children = _NO_CHILDREN if part is None else part.children
         for key, child in children.items():
             if child.treatment is not Treatment.KEPT and key in mapping:
@@ -130,16 +136,18 @@ class Reader:
             if type(item) not in _PLAIN:
                 if values is contents:
                     values = contents.copy()
+                self._path = here, key if type(key) in _PLAIN else repr(key)
                 values[key] = _METHODS[type(item)](self, item, children.get(key))
         if has_plain_keys:
             return values
-        return {repr(self.value(key)): value for key, value in values.items()}
+        self._path = here, "keys", None
+        return dict(zip(map(repr, self._values_of(values)), values.values()))
 
     def _sequence(self, sequence: Any, part: Part | None) -> Any:
         met = self._met
         if id(sequence) in met:
             return self._reference(sequence)
-        met[id(sequence)] = len(met)
+        met[id(sequence)] = here = self._path
         children = _NO_CHILDREN if part is None else part.children
         for index, child in children.items():
             is_there = type(index) is int and -len(sequence) <= index < 0
@@ -149,16 +157,18 @@ class Reader:
         self._saved.append((_refill_sequence, sequence, contents))
         if _PLAIN.issuperset(map(type, contents)):
             return contents
-        return [
-            _METHODS[type(item)](self, item, children.get(index))
-            for index, item in enumerate(contents, -len(contents))
-        ]
+        values = []
+        for index, item in enumerate(contents, -len(contents)):
+            self._path = here, index
+            values.append(_METHODS[type(item)](self, item, children.get(index)))
+        return values
 
     def _object(self, item: Any, part: Part | None) -> Any:
         met = self._met
         if id(item) in met:
             return self._reference(item)
-        met[id(item)] = len(met)
+        met[id(item)] = self._path
+        self._path = self._path, None
         cls = type(item)
         self.code.add(cls)
         return TAG, cls.__name__, self._mapping(item.__dict__, part)
@@ -167,8 +177,11 @@ class Reader:
         if self._was_met(item):
             return self._reference(item)
         self.code.add(type(item))
+        here = self._path
+        self._path = here, "slots", None
         attributes = self._held_in(slots_of(item), part)
         if type(item).__dictoffset__:
+            self._path = here, None
             attributes = attributes | self._mapping(vars(item), part)
         return TAG, type(item).__name__, attributes
 
@@ -183,7 +196,9 @@ class Reader:
         if not vars(item):
             self._saved.append((_refill_mapping, vars(item), {}))
             return read_contents(item, part)
+        here = self._path
         contents = read_contents(item, None)
+        self._path = here, None, None
         return TAG, type(item).__name__, {"[...]": contents} | self._mapping(vars(item), part)
 
     def _plain(self, item: Any, part: Part | None) -> Any:
@@ -194,7 +209,7 @@ class Reader:
             return self._reference(items)
         if _PLAIN.issuperset(map(type, items)):
             return tuple(items)
-        return tuple([_METHODS[type(item)](self, item, None) for item in items])
+        return tuple(self._values_of(items))
 
     def _set(self, items: Any, part: Part | None) -> Any:
         if id(items) in self._met:
@@ -202,7 +217,7 @@ class Reader:
         if isinstance(items, set):
             self._was_met(items)
             self._saved.append((_refill_set, items, set(items)))
-        return TAG, "set", tuple(sorted(repr(self.value(item)) for item in items))
+        return TAG, "set", tuple(sorted(map(repr, self._values_of(items))))
 
     def _array(self, array: Any, part: Part | None) -> Any:
         if self._was_met(array):
@@ -210,7 +225,7 @@ class Reader:
         if self._saved is self.snapshot.saved and array.flags.writeable:
             self._saved.append((_refill_array, array, array.copy()))
         if array.dtype.hasobject:
-            return TAG, "array", (array.shape, *map(self.value, array.flat))
+            return TAG, "array", (array.shape, *self._values_of(array.flat))
         data = array.tobytes()
         if len(data) > LONGEST_ARRAY:
             data = hashlib.blake2b(data, digest_size=16).digest()
@@ -256,10 +271,12 @@ class Reader:
         if self._was_met(function):
             return self._reference(function)
         self.code.add(function)
+        self._path = self._path, None
         name = f"{function.__qualname__}:{function.__code__.co_firstlineno}"
         return TAG, name, self._held_in(closure_of(function), part)
 
     def _method(self, method: Any, part: Part | None) -> Any:
+        self._path = self._path, "__self__"
         return TAG, "method", (getattr(method, "__name__", ""), self.value(method.__self__))
 
     def _stand_in(self, generator: Any, part: Part | None) -> Any:
@@ -301,10 +318,18 @@ class Reader:
             return TAG, "opaque", None
         return TAG, "opaque", digest
 
+    def _values_of(self, items: Iterable[Any]) -> list[Any]:
+        here = self._path
+        values = []
+        for index, item in enumerate(items):
+            self._path = here, index
+            values.append(self.value(item))
+        return values
+
     def _was_met(self, item: Any) -> bool:
         if id(item) in self._met:
             return True
-        self._met[id(item)] = len(self._met)
+        self._met[id(item)] = self._path
         return False
 
     def _reference(self, item: Any) -> Any:

@@ -16,7 +16,6 @@ from menash_envs.model.state_keys import state_key, state_label
 class State(NamedTuple):
     keys: dict[str, int]  # by each source of states that a policy may have used
     masks: bytes
-    present: tuple[Any, ...]  # the agents who have not left
     movers: tuple[Any, ...]
     observed: tuple[int, ...]  # for each player, an index into `States.observations`
     label: str
@@ -53,10 +52,7 @@ class States:
             keys = {str(adapter.state_source): key}
             if adapter.state_source == "state and observations":
                 keys["state"] = state_key(shown[0])
-            present = tuple(adapter.env.agents)
-            self.all.append(
-                State(keys, masks, present, movers, self._observed(), self._label(shown), alike)
-            )
+            self.all.append(State(keys, masks, movers, self._observed(), self._label(shown), alike))
         elif adapter.state_source in ("state", "state_fn"):
             self._compare_observations(self.all[index])
         return index

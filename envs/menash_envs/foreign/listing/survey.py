@@ -1,13 +1,14 @@
 """Random episodes before the listing, which refuse early what it would refuse late."""
 
 import random
+from collections.abc import Callable
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.census import Census
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
 from menash_envs.foreign.listing.search import NO_END, EndlessPlayError
-from menash_envs.foreign.observability import ObservabilityCheck
+from menash_envs.foreign.observability import Leak, ObservabilityCheck
 from menash_envs.model.clock import Clock
 from menash_envs.model.limits import MAX_HORIZON, check_states
 from menash_envs.model.state_keys import quick_digest
@@ -22,21 +23,26 @@ def survey(
     adapter: Adapter,
     clock: Clock,
     max_states: int,
-    observability: ObservabilityCheck | None,
+    on_leak: Callable[[Leak], None] | None,
     progress: Progress,
 ) -> float:
-    """Returns about how many states there are."""
+    """Returns about how many states there are. With `on_leak`, it looks for hidden information."""
     rng = random.Random(0)
     most = clock.horizon or ENDLESS_MOVES
     census = Census()
+    observability = ObservabilityCheck(adapter, clock.is_endless)
     moves = 0
+
+    def check(step: int, state: int, masks: bytes) -> None:
+        if on_leak is not None and (leak := observability.check(step, state, masks)):
+            on_leak(leak)
+
     while moves < MAX_MOVES and census.is_still_growing:  # after that, the listing will soon tell
         masks = reset_at_random(adapter, rng)
         met = {_digest(adapter, masks)}
-        watch = observability if moves < WATCHED_MOVES else None
-        if watch is not None:
-            watch.reset()
-            watch.check(0, _digest(adapter, masks), masks)
+        observability.reset()
+        if moves < WATCHED_MOVES:
+            check(0, _digest(adapter, masks), masks)
         for move in random_moves(adapter, masks, rng, most):
             moves += 1
             progress.played("estimate the environment's size", moves)
@@ -45,13 +51,9 @@ def survey(
             if move.masks is not None and move.step + 1 != clock.horizon:
                 state = _digest(adapter, move.masks)
                 met.add(state)
-                if watch is not None and moves < WATCHED_MOVES:
-                    watch.note(
-                        0 if clock.is_endless else move.step,
-                        move.actions,
-                        move.rewards,
-                    )
-                    watch.check(move.step + 1, state, move.masks)
+                if moves < WATCHED_MOVES:
+                    observability.note(move.actions, move.rewards)
+                    check(move.step + 1, state, move.masks)
         census.add(met)
         _check_estimate(census, max_states)
     return census.estimate()

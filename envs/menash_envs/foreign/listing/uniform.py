@@ -4,6 +4,7 @@ A comparison with a number splits the interval, and is a draw with two branches.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NoReturn
@@ -27,6 +28,26 @@ class _Interval:
     high: float = 1.0
 
 
+def _is_array(other: Any) -> bool:
+    return isinstance(other, np.ndarray) and other.ndim > 0
+
+
+def _entry_by_entry(function: Callable[[Any], Any], array: Any) -> Any:
+    results = np.empty(array.shape, object)
+    for index, entry in np.ndenumerate(array):
+        results[index] = function(entry)
+    return results
+
+
+def _for_arrays_too(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def applied(draw: Any, other: Any) -> Any:
+        if _is_array(other):
+            return _entry_by_entry(lambda entry: operator(draw, entry), other)
+        return operator(draw, other)
+
+    return applied
+
+
 class UniformDraw:
     """The number `scale * u + shift`, where u is uniform on an interval.
 
@@ -34,6 +55,8 @@ class UniformDraw:
     """
 
     is_numpys = False
+    # So that NumPy hands over its own numbers as they are, and not as Python's.
+    __array_priority__ = 100
 
     def __init__(self, interval: _Interval, scale: float = 1.0, shift: float = 0.0) -> None:
         self._interval = interval
@@ -55,23 +78,32 @@ class UniformDraw:
     def __eq__(self, other: Any) -> Any:
         if other is self:
             return True
+        if _is_array(other):
+            return _entry_by_entry(self.__eq__, other).astype(np.bool_)
         return self._boolean(self._equals(self._number(other)), other)
 
     def __ne__(self, other: Any) -> Any:
+        if _is_array(other):
+            return ~self.__eq__(other)
         return self._boolean(not self.__eq__(other), other)
 
+    @_for_arrays_too
     def __add__(self, other: Any) -> Any:
         return self._typed(self._transformed(1.0, self._number(other)), other)
 
+    @_for_arrays_too
     def __sub__(self, other: Any) -> Any:
         return self._typed(self._transformed(1.0, -self._number(other)), other)
 
+    @_for_arrays_too
     def __rsub__(self, other: Any) -> Any:
         return self._typed(self._transformed(-1.0, self._number(other)), other)
 
+    @_for_arrays_too
     def __mul__(self, other: Any) -> Any:
         return self._typed(self._transformed(self._number(other), 0.0), other)
 
+    @_for_arrays_too
     def __truediv__(self, other: Any) -> Any:
         return self._typed(self._transformed(1 / self._number(other), 0.0), other)
 
@@ -136,8 +168,9 @@ class UniformDraw:
         return running.chance or self._interval.chance
 
     def _compared(self, other: Any, or_equal: bool, is_negated: bool) -> Any:
-        if isinstance(other, np.ndarray) and other.ndim > 0:
-            return NotImplemented  # NumPy then compares entry by entry
+        if _is_array(other):
+            answers = _entry_by_entry(lambda x: self._compared(x, or_equal, is_negated), other)
+            return answers.astype(np.bool_)
         # `np.searchsorted` compares a draw with itself.
         is_below = other is not self and self._is_less(self._number(other), or_equal)
         return self._boolean(is_below != is_negated, other)

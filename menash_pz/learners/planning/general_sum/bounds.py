@@ -51,6 +51,7 @@ class Plan(NamedTuple):
     learned_q: Floats  # the learner's own, for what could not be counted
     learned_v: Floats
     margins: Margins
+    stakes: Floats  # (m,) the range of a reward, which is 1 here; or less, without any penalties
     hears_advice: bool  # whether a deviator may, as in a CE
     policy: Floats  # (cells,)
     support: Support  # of `policy`

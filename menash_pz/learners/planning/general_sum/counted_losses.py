@@ -62,8 +62,9 @@ def _set_tables(losses: Losses, plan: Plan, row: int, player: int) -> None:
             squares += high.visits * (high.variance + low.variance) / 2
             repeats += high.visits - 1
 
-    spread = 1 + max(highest - lowest, 0.0)
-    spread = min(spread, plan.sides.v_range[plan.rows.row[row].step, player])
+    stakes = plan.stakes[player]
+    spread = stakes + max(highest - lowest, 0.0)
+    spread = min(spread, stakes * plan.sides.v_range[plan.rows.row[row].step, player])
     sigma = sqrt((squares + (FIRST_SIGMA * spread) ** 2) / (repeats + 1))
     plan.lower_order[row, player] = plan.margins.noise * sigma + plan.margins.spread * spread
     for cell in range(end - first):

@@ -17,6 +17,7 @@ import numpy as np
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel, kernel_for
 from menash_envs.model.clock import Clock
+from menash_envs.model.scale import JUMP, ordinary_spread
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.equilibrium.stage import copy_into
 from menash_pz.learners.engine.rows import (
@@ -27,7 +28,7 @@ from menash_pz.learners.engine.rows import (
     list_all_supports,
     row_before,
 )
-from menash_pz.learners.engine.store import CELLS, ROWS
+from menash_pz.learners.engine.store import CELLS, NODE_CELLS, ROWS
 from menash_pz.learners.engine.support import Support, list_support
 from menash_pz.learners.planning.counts import Counts
 from menash_pz.learners.planning.general_sum.bounds import (
@@ -56,7 +57,7 @@ from menash_pz.learners.sides import Sides
 from menash_pz.learners.tuning import Tuning
 
 CAUTION = 2.0  # multiplies the bonuses of the reported bound, since the plan was fitted to its own
-SETTLED = 1e-6  # of the range of a reward: a smaller change of a bound, or of a loss, is none
+SETTLED = 1e-6  # of the stakes: a smaller change of a bound, or of a loss, is none
 CELL_ROUNDS = 10**6  # the cells times the rounds of policy iteration, within these limits:
 FEWEST_ROUNDS = 20
 MOST_ROUNDS = 400
@@ -162,6 +163,7 @@ def _new_plan(
         learned_q=learned.q,
         learned_v=learned.v,
         margins=Margins(tuning.plan_errors, tuning.plan_noise, tuning.plan_spread),
+        stakes=_stakes(learned),
         hears_advice=equilibrium == "ce",
         policy=policy,
         support=support,
@@ -169,6 +171,17 @@ def _new_plan(
         lower_order=np.zeros((rows.used[ROWS], sides.pairs)),
         worth=np.zeros((most_actions, most_actions)),
     )
+
+
+def _stakes(learned: Learned) -> Floats:
+    size = learned.rows.used[NODE_CELLS]
+    paid = learned.counts.rewards["average"][:size][learned.counts.cells["visits"][:size] > 0]
+    stakes = np.ones(learned.sides.pairs)
+    for player, rewards in enumerate(paid.T if len(paid) else ()):
+        spread = ordinary_spread(rewards)
+        if 0 < spread < np.ptp(rewards) / JUMP:
+            stakes[player] = spread
+    return stakes
 
 
 def _improve(chooser: Chooser, losses: Losses, plan: Plan, before: Floats) -> bool:
@@ -196,11 +209,16 @@ def _improve_row(chooser: Chooser, losses: Losses, plan: Plan, row: int, before:
     if plan.rows.last_step >= 0:  # with no horizon, damping needs targets that move smoothly
         drop_hedge(losses, policy)
     list_support(plan.support, row, first, policy)
-    if loss_of_policy(losses, policy) < loss_before - SETTLED:
+    if loss_of_policy(losses, policy) < loss_before - _settled(plan):
         return True
     copy_into(policy, before)
     list_support(plan.support, row, first, policy)
     return False
+
+
+@inline
+def _settled(plan: Plan) -> float:
+    return float(SETTLED * min(plan.stakes))
 
 
 def _settle_bounds(plan: Plan, clock: Clock) -> None:
@@ -208,7 +226,9 @@ def _settle_bounds(plan: Plan, clock: Clock) -> None:
     sweeps = 1
     if clock.is_endless:
         error = max(plan.sides.v_range.max(), 1.0)  # at most, which each sweep discounts
-        sweeps += math.ceil(math.log(SETTLED / error) / math.log(max(clock.discount, SETTLED)))
+        sweeps += math.ceil(
+            math.log(_settled(plan) / error) / math.log(max(clock.discount, SETTLED))
+        )
     at_a_time = max(CELLS_A_CALL // max(len(plan.policy), 1), 1)
     for done in range(0, sweeps, at_a_time):
         if _sweep(plan, min(at_a_time, sweeps - done)):
@@ -225,7 +245,7 @@ def _sweep(plan: Plan, times: int) -> bool:
         while row != NO_ROW:
             moved = max(moved, update_bounds(plan, row))
             row = row_before(rows, row)
-        if not moved > SETTLED:
+        if not moved > _settled(plan):
             return True
     return False
 
