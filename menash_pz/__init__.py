@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from menash_pz.acting.match import Match, play
     from menash_pz.acting.seat_env import seat_env
     from menash_pz.agents.judging import best_response, evaluate, exploitability
+    from menash_pz.bounding.certify import Certificate, certify
+    from menash_pz.bounding.estimate import ExploitabilityEstimate, estimate_exploitability
     from menash_pz.evaluation.exact import Evaluation, Solution
     from menash_pz.explaining.decisions import Decisions
     from menash_pz.explaining.explanation import Explanation, Listing, explain
@@ -19,13 +21,13 @@ if TYPE_CHECKING:
     from menash_pz.policy.policy import Policy
     from menash_pz.self_play.controller import SelfPlay
     from menash_pz.self_play.curve import CurvePoint, Result
-    from menash_pz.self_play.responder import ExploitabilityEstimate, estimate_exploitability
     from menash_pz.solving.solve import solve
     from menash_pz.tournaments.cross_play import cross_play
     from menash_pz.tournaments.table import CrossPlay
 
 __all__ = [
     "Bounds",
+    "Certificate",
     "CrossPlay",
     "CurvePoint",
     "Decisions",
@@ -46,6 +48,7 @@ __all__ = [
     "batched",
     "benchmark",
     "best_response",
+    "certify",
     "cross_play",
     "custom",
     "equilibrium",
@@ -61,12 +64,13 @@ __all__ = [
 # Names load on first use, so that `menash --help` need not wait for numba.
 _MODULES = {
     "Bounds": "learners.protocol",
+    "Certificate": "bounding.certify",
     "CrossPlay": "tournaments.table",
     "CurvePoint": "self_play.curve",
     "Episode": "learners.protocol",
     "Evaluation": "evaluation.exact",
     "Explanation": "explaining.explanation",
-    "ExploitabilityEstimate": "self_play.responder",
+    "ExploitabilityEstimate": "bounding.estimate",
     "Learner": "learners.protocol",
     "Listing": "explaining.explanation",
     "Decisions": "explaining.decisions",
@@ -79,8 +83,9 @@ _MODULES = {
     "Solution": "evaluation.exact",
     "batched": "policy.callables",
     "best_response": "agents.judging",
+    "certify": "bounding.certify",
     "cross_play": "tournaments.cross_play",
-    "estimate_exploitability": "self_play.responder",
+    "estimate_exploitability": "bounding.estimate",
     "evaluate": "agents.judging",
     "explain": "explaining.explanation",
     "exploitability": "agents.judging",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pettingzoo import AECEnv
 
-from menash_envs.checks import PROBABILITY_TOLERANCE, InputError, one_of
+from menash_envs.checks import PROBABILITY_TOLERANCE, Floats, InputError, one_of
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
 from menash_pz.acting.memory import Memory
@@ -95,16 +95,31 @@ class PolicyAgents:
         Returns:
             The action of each of our seats, by name.
         """
-        self._adapter.observations = observations
-        self._adapter.infos = infos
-        for seat, memory in self._memories.items():
-            if rewards is None and memory.needs_rewards and self._step > 0:
-                raise InputError("This policy learns from its rewards; give them to act().")
-            if rewards is not None and self._step > 0:
-                memory.pay(float(rewards.get(seat, 0.0)))
+        self._take_in(observations, infos, rewards)
         actions = self._draw()
         present = self._adapter.env.agents
         return {seat: actions[seat] for seat in self.seats if seat in present}
+
+    def team_distribution(
+        self, observations: dict[Any, Any], infos: dict[Any, Any], rewards: dict[Any, float]
+    ) -> Floats:
+        """In place of `act`: the chances of our seats' legal actions, each seat along its axis.
+
+        :meta private:
+        """
+        adapter = self._adapter
+        self._take_in(observations, infos, rewards)
+        legal = adapter.legal(adapter.masks())
+        if self._policy.remembers:  # its memory must hold what is played, so it draws
+            joint = np.zeros(legal.sum(axis=1))
+            actions = self._actions_from_memory()
+            joint[tuple(mask[:action].sum() for mask, action in zip(legal, actions))] = 1
+        else:
+            joint = self._joint().reshape(legal.sum(axis=1))
+        self._step += 1
+        others = [player for player, agent in enumerate(adapter.agents) if agent not in self.seats]
+        chances: Floats = joint.sum(axis=tuple(others), keepdims=True)
+        return chances
 
     def turn(self) -> Any:
         """Choose the action of the agent to move in an AEC environment.
@@ -132,40 +147,53 @@ class PolicyAgents:
         action = self._to_move.pop(agent)
         return action if agent in self.seats else None
 
+    def _take_in(
+        self, observations: dict[Any, Any], infos: dict[Any, Any], rewards: dict[Any, float] | None
+    ) -> None:
+        self._adapter.observations = observations
+        self._adapter.infos = infos
+        for seat, memory in self._memories.items():
+            if rewards is None and memory.needs_rewards and self._step > 0:
+                raise InputError("This policy learns from its rewards; give them to act().")
+            if rewards is not None and self._step > 0:
+                memory.pay(float(rewards.get(seat, 0.0)))
+
     def _draw(self) -> dict[Any, Any]:
         adapter = self._adapter
-        policy = self._policy
         if self._episode < 0:
             raise InputError("Call the agents' reset() after each env.reset().")
-        if policy.remembers:
-            return self._draw_from_memory()
+        if self._policy.remembers:
+            drawn = adapter.named(self._actions_from_memory())
+        else:
+            cell = draw_action(self._joint(), self._seed, self._episode, self._step)
+            drawn = adapter.choices(adapter.masks())[cell]
+        self._step += 1
+        return {agent: copy.deepcopy(action) for agent, action in drawn.items()}
+
+    def _joint(self) -> Floats:
+        """The distribution over the legal joint actions, where play is now."""
+        adapter = self._adapter
         masks = adapter.masks()
-        first, cells = stored_cells(policy)
-        choices = adapter.choices(masks)
-        row = policy.find_row(self._step, adapter.key(), adapter.legal(masks))
+        row = self._policy.find_row(self._step, adapter.key(), adapter.legal(masks))
         if row is None:
             self.unseen += 1
-        joint = (
-            np.full(len(choices), 1 / len(choices))
-            if row is None
-            else cells[first[row] : first[row + 1]]
-        )
+            cells = len(adapter.choices(masks))
+            return np.full(cells, 1 / cells)
+        first, probabilities = stored_cells(self._policy)
+        joint = probabilities[first[row] : first[row + 1]]
         if joint.sum() < 1 - PROBABILITY_TOLERANCE:
             raise InputError(
                 f"The policy plays an illegal action at step {self._step}. Give masked actions "
                 "probability 0."
             )
-        self._step += 1
-        drawn = choices[draw_action(joint, self._seed, self._episode, self._step - 1)]
-        return {agent: copy.deepcopy(action) for agent, action in drawn.items()}
+        return joint
 
-    def _draw_from_memory(self) -> dict[Any, Any]:
+    def _actions_from_memory(self) -> list[int]:
         actions = [0] * len(self._adapter.agents)
         for seat, memory in self._memories.items():
             actions[self._adapter.agents.index(seat)] = memory.act(self._episode, self._step)
         self.unseen = sum(memory.unseen for memory in self._memories.values())
-        self._step += 1
-        return self._adapter.named(actions)
+        return actions
 
 
 def _fitted(policy: Policy, adapter: Adapter) -> Policy:

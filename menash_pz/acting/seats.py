@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from menash_envs.checks import Bools, Floats
 from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.agents import PolicyAgents
@@ -72,15 +73,34 @@ class Seats:
             legal = np.frombuffer(adapter.mask(player) if name in movers else b"", np.bool_)
             action = int(legal.argmax()) if legal.any() else 0
             if np.count_nonzero(legal) > 1:
-                strategy = (
-                    legal / legal.sum()
-                    if asked is None
-                    else asked.strategies([self._observation(player)], legal[None])[0]
-                )
+                strategy = self._strategy(player, asked, legal)
                 action = draw_action(strategy, seed, self._episode, self._step)
             chosen[name] = adapter.action_lists[player].action(action)
         self._step += 1
         return chosen
+
+    def joint_distribution(self) -> Floats:
+        """In place of `actions`, if all seats are ours: the chances of the legal joint actions."""
+        adapter = self._adapter
+        legal = adapter.legal(adapter.masks())
+        joint = np.ones(legal.sum(axis=1))
+        for team in self._teams:
+            rewards = dict(zip(adapter.agents, adapter.rewards))
+            joint *= team.team_distribution(adapter.observations, adapter.infos, rewards)
+        for player, (asked, _) in self._others.items():
+            mask = legal[player, : adapter.action_counts[player]]
+            if np.count_nonzero(mask) > 1:
+                along_its_axis = [1] * len(legal)
+                along_its_axis[player] = -1
+                joint *= self._strategy(player, asked, mask)[mask].reshape(along_its_axis)
+        distribution: Floats = joint.ravel() / joint.sum()
+        return distribution
+
+    def _strategy(self, player: int, asked: CallableAgent | None, legal: Bools) -> Floats:
+        strategy: Floats = legal / legal.sum()
+        if asked is not None:
+            strategy = asked.strategies([self._observation(player)], legal[None])[0]
+        return strategy
 
     def _asked(self, player: int, agent: Any) -> CallableAgent:
         adapter = self._adapter

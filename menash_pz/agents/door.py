@@ -124,13 +124,18 @@ def listed_for(game: Any, seats: Sequence[Seat]) -> MarkovGame | MarkovGameEnv:
             "place of the environment."
         )
     horizon, discount = time_for(seats)
+    warn_if_shorter(adapter, horizon)
+    return listed(game, seats, horizon, discount)
+
+
+def warn_if_shorter(adapter: Adapter, horizon: float | None) -> None:
+    """`horizon` is that of the policies."""
     if horizon is not None and horizon < (adapter.declared_length() or 0):
         warnings.warn(
             f"The policy has a horizon of {horizon}, so only so many of the environment's "
             f"{adapter.declared_length()} steps are judged.",
-            stacklevel=4,
+            stacklevel=5,
         )
-    return listed(game, seats, horizon, discount)
 
 
 def listed(

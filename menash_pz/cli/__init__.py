@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from menash_envs.checks import InputError
-from menash_pz.cli import bench, explain, judge, listing, tournament, train
+from menash_pz.cli import bench, evaluate, explain, judge, listing, tournament, train
 from menash_pz.cli.arguments import with_game_options
 from menash_pz.cli.output import say, warn
 
@@ -25,7 +25,7 @@ app = typer.Typer(
 app.command("list")(listing.list_all)
 for command in (
     train.train,
-    judge.evaluate,
+    evaluate.evaluate,
     judge.solve,
     explain.explain,
     judge.play,

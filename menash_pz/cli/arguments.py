@@ -62,7 +62,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is th
 Equilibrium = Annotated[str | None, typer.Option(help="cce, ce or nash.")]
 RewardRange = Annotated[
     tuple[float, float] | None,
-    typer.Option(metavar="LOW HIGH", help="Bounds on one step's reward; -1 1 if undeclared."),
+    typer.Option(metavar="LOW HIGH", help="With no model: bounds on one step's reward."),
 ]
 
 

@@ -1,80 +1,20 @@
-"""`menash evaluate`, `menash solve` and `menash play`."""
+"""`menash solve` and `menash play`."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from menash_envs import MarkovGame, MarkovGameEnv
+from menash_envs import MarkovGame
 from menash_envs.checks import InputError
 from menash_envs.storage import check_archive_name
 from menash_pz.cli import arguments
 from menash_pz.cli.arguments import POLICY_HELP, check_free, count_option, read_agent, read_game
 from menash_pz.cli.human import HUMAN, play_with_humans
-from menash_pz.cli.output import figure, figures, gap_name, noise_scale, say, say_json, say_table
+from menash_pz.cli.output import figure, figures, interval, noise_scale, say, say_json, say_table
 
 SHOWN_STARTS = 5
-
-
-def evaluate(
-    game: arguments.Game,
-    policy: Annotated[str, typer.Argument(help=f"{POLICY_HELP}.")],
-    equilibrium: arguments.Equilibrium = None,
-    episodes: Annotated[int, count_option("With no model: to train each responder.")] = 20_000,
-    trials: Annotated[int, count_option("With no model: to score each responder.")] = 5_000,
-    reward_range: arguments.RewardRange = None,
-    check_states: arguments.CheckStates = None,
-    seed: arguments.Seed = 0,
-    json: arguments.Json = False,
-    exact: arguments.Exact = False,
-    *,
-    game_options: dict[str, Any],
-) -> None:
-    """Say how exploitable a policy is: exactly, or with no model by a lower bound."""
-    import menash_pz
-    from menash_pz.naming.specs import loop_options
-
-    env, read = read_game(game, game_options, json, exact, policy)
-    agent = read_agent(policy, env)
-    time = loop_options(env, game_options)
-    if type(env) is MarkovGameEnv:
-        judged = menash_pz.evaluate(env, agent, equilibrium)
-        report = {"exact": True, **dataclasses.asdict(judged)}
-        scale = noise_scale(env.game)
-        verdict = f"Exact {gap_name(judged.equilibrium)}: {figures([judged.gap], scale)}"
-    else:
-        if equilibrium is not None:
-            raise InputError(
-                "With no model the gap is a lower bound; leave out --equilibrium, or add --exact."
-            )
-        if isinstance(agent, menash_pz.Policy) and time.get("horizon") not in (None, agent.horizon):
-            raise InputError(f"The policy has a horizon of {agent.horizon}; leave out --horizon.")
-        found = menash_pz.estimate_exploitability(
-            env,
-            agent,
-            episodes,
-            trials,
-            seed=seed,
-            reward_range=reward_range,
-            check_states=check_states is not False,
-            **time,
-        )
-        report = {"exact": False, **dataclasses.asdict(found)}
-        scale = 0.0
-        what = "Lower bound on the gap, from trained responders"
-        if not found.is_lower_bound:
-            what = "Gain of responders who may have seen hidden state"
-        verdict = f"{what}: {figure(found.gap)} (95% interval {_interval(found.interval)})"
-    if json:
-        say_json(report | {"read": read})
-        return
-    say(verdict)
-    say(f"Values: {figures(report['values'], scale)}")
-    say(f"Gains from deviating: {figures(report['gains'], scale)}")
-    if report.get("is_lower_bound"):
-        say("The true gap can be far larger. For a small environment, --exact computes it.")
 
 
 def solve(
@@ -185,7 +125,7 @@ def play(
         listed = [dict(zip(("seat", "agent", "mean", "interval"), row)) for row in rows]
         say_json({"episodes": episodes, "unseen": match.unseen, "seats": listed, "read": read})
         return
-    cells = [(seat, name, figure(mean), _interval(ends)) for seat, name, mean, ends in rows]
+    cells = [(seat, name, figure(mean), interval(ends)) for seat, name, mean, ends in rows]
     say_table(("seat", "agent", "mean return", "95% interval"), cells)
     if match.unseen:
         say(
@@ -205,7 +145,3 @@ def _opening(game: MarkovGame, policy: Any, state: int) -> dict[str, Any]:
         for player, agent in enumerate(game.agents)
     }
     return {"state": " ".join(game.state_name(state).split()), "strategies": strategies}
-
-
-def _interval(ends: tuple[float, float]) -> str:
-    return f"{figure(ends[0])} to {figure(ends[1])}"

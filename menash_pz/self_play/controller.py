@@ -23,6 +23,7 @@ from menash_pz.self_play.interruption import deferred_signals
 from menash_pz.self_play.progress import progress_bar
 from menash_pz.self_play.restart import start_again
 from menash_pz.self_play.seating import seat_opponents
+from menash_pz.self_play.stretches import next_stretch
 from menash_pz.self_play.terms import Evidence, Terms
 from menash_pz.self_play.unmodelled.growth import EARLY_STEPS, check_growth
 from menash_pz.self_play.unmodelled.surprise import Surprise
@@ -30,7 +31,6 @@ from menash_pz.self_play.watch import Callback, Watch
 
 MAX_MET_STATES = 1_000_000
 MEMORY_LIMIT = 4 * 2**30
-STRETCH_SECONDS = 0.05  # how long play runs between looks at the bar, the clock and signals
 
 
 class SelfPlay:
@@ -234,15 +234,6 @@ class SelfPlay:
         """
         return self._run.driver.setting.zero_sum
 
-    @property
-    def may_see_too_much(self) -> bool:
-        """Whether the learner may know more than the players whom it acts for.
-
-        :meta private:
-        """
-        evidence = self._run.evidence
-        return self._run.recorder.rests_on_hidden_state or evidence.is_unseen or evidence.is_blind
-
     def check_target(self, target_gap: float | None) -> None:
         """Refuse a target that this run could not recognise.
 
@@ -316,8 +307,7 @@ class SelfPlay:
             warnings.warn(notice, stacklevel=3)
         elapsed = time.perf_counter() - began
         self._run.recorder.seconds += elapsed
-        affordable = int((self.episodes - first) * STRETCH_SECONDS / max(elapsed, 1e-6))
-        self._stretch = max(1, min(affordable, 2 * self._stretch))
+        self._stretch = next_stretch(self._stretch, self.episodes - first, elapsed)
 
     @property
     def _is_under_way(self) -> bool:

@@ -104,14 +104,16 @@ class Recorder:
             curve += (self._point(),)
         policy = self._output_policy()
         gap = curve[-1].gap if is_judged else None
-        audit = self._audit
         is_certified = self._learner.certified and not self._is_contradicted()
-        assumptions = audit.assumptions() if audit else ()
+        return Result(
+            policy, self.gap_bound(), is_certified, gap, episodes, steps, curve, self.assumptions()
+        )
+
+    def assumptions(self) -> tuple[str, ...]:
+        assumptions = self._audit.assumptions() if self._audit else ()
         if self.rests_on_hidden_state:
             assumptions += (RESTS_ON_HIDDEN_STATE,)
-        return Result(
-            policy, self.gap_bound(), is_certified, gap, episodes, steps, curve, assumptions
-        )
+        return assumptions
 
     def check_assumptions(self, is_final: bool) -> None:
         """Stop if play has contradicted them. Before a result, look at all new episodes."""

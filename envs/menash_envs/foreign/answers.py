@@ -131,6 +131,8 @@ def read_reset(answer: Any) -> tuple[ByAgent, ByAgent]:
 
 
 def reward_number(agent: Any, reward: Any) -> float:
+    if type(reward) in (int, float) and math.isfinite(reward):  # the usual case, for speed
+        return float(reward)
     if isinstance(reward, np.ndarray) and reward.size == 1:
         reward = reward.item()
     if isinstance(reward, np.ndarray | list | tuple):

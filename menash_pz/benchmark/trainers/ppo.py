@@ -13,9 +13,9 @@ from tensordict.nn import TensorDictModule
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss
 
-from menash_pz import batched
 from menash_pz.benchmark.trainers.one_thread import seeded_on_one_thread
 from menash_pz.benchmark.trainers.ppo_options import ROLLOUT_STEPS, PPOTrainer
+from menash_pz.policy.callables import batched
 
 
 class IndependentPPO(PPOTrainer):

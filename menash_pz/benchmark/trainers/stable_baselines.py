@@ -14,9 +14,9 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from menash_pz import batched
 from menash_pz.benchmark.trainers.one_thread import seeded_on_one_thread
 from menash_pz.benchmark.trainers.ppo_options import ROLLOUT_STEPS, PPOTrainer
+from menash_pz.policy.callables import batched
 
 
 @dataclass(eq=False)

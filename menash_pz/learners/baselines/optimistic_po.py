@@ -82,7 +82,7 @@ class OptimisticPO(CountingLearner, IndependentLearner):
         counts, cells = self.largest_stage
         return {
             "sides": sides,
-            "counts": new_counts(store, sides, is_capped=False),
+            "counts": new_counts(store, sides.pairs, is_capped=False),
             "averages": self.new_averages(store),
             # Scratch, for the row in hand.
             "q": np.zeros((cells, 2)),

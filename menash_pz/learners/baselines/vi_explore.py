@@ -67,7 +67,7 @@ class VIExplore(CountingLearner):
 
     def parts(self, store: Store, rows: Rows) -> dict[str, Any]:
         sides = make_sides(self.setting, True)
-        return {"sides": sides, "counts": new_counts(store, sides, is_capped=False)}
+        return {"sides": sides, "counts": new_counts(store, sides.pairs, is_capped=False)}
 
     def indices(self) -> Iterator[tuple[Table, Any, Any]]:
         yield from super().indices()

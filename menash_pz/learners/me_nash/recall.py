@@ -55,7 +55,7 @@ def parts(learner: Options, store: Store, rows: Rows) -> dict[str, Any]:
     sides = shared["values"].sides
     rows_a_node = rows.row_at.shape[1]
     return shared | {
-        "counts": new_counts(store, sides, is_capped=True),
+        "counts": new_counts(store, sides.pairs, is_capped=True),
         # A row gets spare cells for its running means when it first needs them. Until then: -1.
         "first_spare": store.array("first_spare", ROWS, dtype=np.int32),
         "other_visits": store.array("other_visits", SPARE_CELLS, dtype=np.uint32),

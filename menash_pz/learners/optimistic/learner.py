@@ -122,7 +122,7 @@ class OptimisticLearner(CountingLearner):
         if self.setting.zero_sum:
             minimax = new_minimax(values.q, self.largest_stage)
             return new_estimates(store, minimax, 1, clock, self.tuning)
-        return new_counts(store, values.sides, is_capped=True)
+        return new_counts(store, values.sides.pairs, is_capped=True)
 
     def counts(self) -> Counts | None:
         output = self.tables.values.output

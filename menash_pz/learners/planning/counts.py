@@ -48,6 +48,7 @@ LONGEST_RUN = 64  # under the cap. A run is searched at each visit
 CELL = record(visits="u4", untold="u4", uncounted="u4", first="i4", size="i4", room="i4")
 REWARD = record(average="f8", variance="f4")
 ENTRY = record(successor="i4", visits="u4")
+UNCOUNTED = -1  # in place of an entry
 IN_ALL, LONGEST = range(2)  # in `Counts.sizes`
 
 
@@ -59,12 +60,13 @@ class Counts(NamedTuple):
     sizes: Ints  # (2,) the entries of all runs, and of the longest
 
 
-def new_counts(store: Store, sides: Sides, is_capped: bool) -> Counts:
+def new_counts(store: Store, pairs: int, is_capped: bool, entry: np.dtype[Any] = ENTRY) -> Counts:
+    """It keeps `pairs` columns of rewards. An `entry` may have more fields than ENTRY."""
     return Counts(
         is_capped,
         store.array("counts.cells", NODE_CELLS, dtype=CELL),
-        store.array("counts.rewards", NODE_CELLS, sides.pairs, dtype=REWARD),
-        store.array("counts.entries", ENTRIES, dtype=ENTRY),
+        store.array("counts.rewards", NODE_CELLS, pairs, dtype=REWARD),
+        store.array("counts.entries", ENTRIES, dtype=entry),
         store.fixed("counts.sizes", np.zeros(2, np.int64)),
     )
 
@@ -99,15 +101,21 @@ def count_step(counts: Counts, rows: Rows, sides: Sides, trajectory: Trajectory,
         cell.untold += 1
     if successor < 0:
         return False
+    return count_successor(counts, rows, cell, successor) == UNCOUNTED
+
+
+@inline
+def count_successor(counts: Counts, rows: Rows, cell: Record, successor: int) -> int:
+    """Returns its entry, or UNCOUNTED."""
     for entry in range(cell.first, cell.first + cell.size):
         if counts.entries[entry].successor == successor:
             counts.entries[entry].visits += 1
-            return False
+            return int64(entry)
     if _is_at_cap(counts, rows, cell):
         cell.uncounted += 1
-        return True
+        return UNCOUNTED
     _add_entry(counts, rows, cell, successor)
-    return False
+    return int64(cell.first + cell.size - 1)
 
 
 @inline
@@ -125,8 +133,7 @@ def _add_entry(counts: Counts, rows: Rows, cell: Record, successor: int) -> None
     if cell.size == cell.room:
         moved_to = rows.used[ENTRIES]
         for index in range(cell.size):
-            entries[moved_to + index].successor = entries[cell.first + index].successor
-            entries[moved_to + index].visits = entries[cell.first + index].visits
+            entries[moved_to + index] = entries[cell.first + index]
         cell.first = moved_to
         cell.room = cell.size + cell.size // 3 + 1
         rows.used[ENTRIES] += cell.room

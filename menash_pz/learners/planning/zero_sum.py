@@ -27,11 +27,12 @@ from menash_pz.equilibrium.matrix_game import MatrixGame, solve_matrix_game
 from menash_pz.equilibrium.simplex import Simplex, new_simplex
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.equilibrium.stage import fill
-from menash_pz.learners.engine.rows import NO_ROW, Rows, actions_of, cells_of, row_at
+from menash_pz.learners.engine.rows import NO_ROW, Rows, actions_of, cells_of, has_one_mover, row_at
 from menash_pz.learners.engine.store import ACTIONS, CELLS, NODES, ROWS
 from menash_pz.learners.sides import Sides, step_after
 
 SETTLED = 1e-5  # of the range of a reward
+TIE_BREAK = 1e-7  # of the spread
 
 
 class Caution(NamedTuple):
@@ -199,11 +200,15 @@ def _set_payoffs(source: Source, plan: MaximinPlan, row: int, player: int, scale
     if tried > 0:
         untried = total / tried - caution.untried * scales.spread
 
+    # Of moves that look equally good, a lone mover takes the one that it knows best.
+    noise = caution.noise * scales.sigma
+    if has_one_mover(plan.rows, row):
+        noise += TIE_BREAK * scales.spread
     for cell in range(first, end):
         q = untried
         if plan.visits[cell] > 0:
             q = plan.means[cell] - caution.errors * sqrt(plan.variances[cell])
-            q -= caution.noise * scales.sigma / plan.visits[cell]
+            q -= noise / plan.visits[cell]
         q = max(q, lowest)
         plan.payoffs[cell - first] = within_bounds(source, plan, cell, player, q, scales.spread)
 

@@ -116,13 +116,16 @@ class Listing:
             generators.restore()
 
         times = timetable(found, self._clock, search)
+        has_noise = search.noise.has_noise
         if not self._is_hidden:
-            choice = first_uninformed_choice(adapter, stepper.states, found.starts, times)
+            choice = first_uninformed_choice(
+                adapter, stepper.states, found.starts, times, rewards_tell=not has_noise
+            )
             if choice is not None:
                 self._report(Leak(choice[0], adapter.agents[choice[1]], is_slight=False))
         game = make_game(adapter, stepper.states, found.starts, times)
         try:
-            Trial(adapter, game, found.ends).run(self._progress)
+            Trial(adapter, game, found.ends, has_noise).run(self._progress)
         finally:
             self._after_reset.restore()
         _warn_of_what_was_only_tested(stepper)

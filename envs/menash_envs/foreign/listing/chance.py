@@ -11,15 +11,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from menash_envs.checks import InputError
-from menash_envs.foreign.listing.signals import line_of, users_frame
+from menash_envs.foreign.listing.signals import Restart, line_of, users_frame
 
 Script = tuple[int, ...]
+Quantiles = tuple[float, ...]  # at which a move's noise falls; past these, it falls at its median
+Place = tuple[str, int]  # a line of the environment's code, and an instruction in it
 Seeding = tuple[str, int]  # a generator's kind and seed, and its rank among those of one move
 
 MAX_DRAWS = 50_000  # in one move
 USE_INSTEAD = (
-    "Use a draw with finitely many results, such as integers, choice or binomial, or compare a "
-    "uniform draw with a number. Without a model, SelfPlay and estimate_exploitability still work."
+    "Use a draw of whole numbers, such as integers, choice or poisson, or compare a uniform draw "
+    "with a number. Normal or uniform noise may also be added to rewards. Without a model, "
+    "SelfPlay and estimate_exploitability still work."
 )
 
 
@@ -31,6 +34,13 @@ class Draw(NamedTuple):
     instruction: int  # tells apart the draws of one line
 
 
+class Noise(NamedTuple):
+    """A continuous draw that is taken to do no more than add to rewards; see the module `noise`."""
+
+    kind: str  # "normal" or "uniform"
+    line: str
+
+
 class Chance:
     """Decides the draws of the move in hand.
 
@@ -39,7 +49,9 @@ class Chance:
         move: counts moves, so that a draw which is kept for a later move can be told.
         interruption: what was raised inside the environment, which may have swallowed it.
         unused_seeds: huge integers that were drawn, and where. They may only seed a generator.
-        last_uniform: the line of this move's latest uniform draw.
+        noise: the draws of noise so far in this move.
+        last_uniform: the place of this move's latest uniform draw.
+        noisy_places: those whose uniform draws are used as numbers, and so count as noise.
         shuffled_places: for each line that shuffles, the places of the result that are used.
         episode_seed: what `reset` is given.
         first_seeds, is_seed_fixed: for each line that seeds a generator, the first seed that it
@@ -60,18 +72,23 @@ class Chance:
         self.is_seed_fixed: dict[str, bool] = {}
         self.on_draw: Callable[[list[Draw]], None] | None = None
         self.shuffled_places: dict[tuple[str, int], set[int]] = {}
+        self.noisy_places: set[Place] = set()
         self.move = 0
         self.begin(())
 
-    def begin(self, script: Script, rng: random.Random | None = None) -> None:
+    def begin(
+        self, script: Script, rng: random.Random | None = None, quantiles: Quantiles = ()
+    ) -> None:
         """Past its script, a move takes each draw's first branch, or a random one with `rng`."""
+        self._quantiles = quantiles
+        self.noise: list[Noise] = []
         self._script = script
         self._rng = rng
         self.move += 1
         self.draws: list[Draw] = []
         self.interruption: BaseException | None = None
         self.unused_seeds: dict[int, str] = {}
-        self.last_uniform: str | None = None
+        self.last_uniform: Place | None = None
         self._seedings: dict[str, int] = {}
 
     def count_seeding(self, seed: str) -> Seeding:
@@ -111,6 +128,17 @@ class Chance:
         taken = taken or 0
         self._record(taken, len(possible), weights[possible[taken]] / math.fsum(weights))
         return possible[taken]
+
+    def quantile_of_noise(self, kind: str) -> float:
+        position = len(self.noise)
+        if position >= MAX_DRAWS:
+            self.refuse("again and again, with no end")
+        self.noise.append(Noise(kind, line_of(users_frame())))
+        return self._quantiles[position] if position < len(self._quantiles) else 0.5
+
+    def take_as_noise(self, place: Place) -> NoReturn:
+        self.noisy_places.add(place)
+        self.interrupt(Restart("a uniform draw is used as a number"))
 
     def refuse(self, what: str, line: str | None = None) -> NoReturn:
         line = line or line_of(users_frame())

@@ -3,10 +3,12 @@
 Each has the signature, and gives the types, of the method that it stands for.
 """
 
+import functools
 import itertools
 import math
 import operator
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from menash_envs.foreign.listing.uniform import (
 )
 
 ROUNDING = 1e-12  # of the total, by which a weight may fall below 0
+TAIL = 1e-12  # the probability that a Poisson or geometric draw leaves out
 SUM_TOLERANCE = 1e-3  # NumPy refuses probabilities that are further from summing to 1
 
 
@@ -80,6 +83,11 @@ class PythonDraws:
     def shuffle(self, x: Any) -> None:
         shuffle_in_place(self._chance, x)
 
+    def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
+        return _normal(self._chance, mu, sigma)
+
+    normalvariate = gauss
+
     def binomialvariate(self, n: int = 1, p: float = 0.5) -> int:
         return _binomial(self._chance, n, p)
 
@@ -91,15 +99,29 @@ class _NumpyDraws:
         self._chance = chance
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
-        if size is None and np.ndim(low) == np.ndim(high) == 0:
+        if size is None and _is_single(low) and _is_single(high):
             return draw_uniform(self._chance, low, high)
-        return self._each(_numpy_uniform, size, object, low, high)
+        drawn = self._each(_numpy_uniform, size, object, low, high)
+        is_noise = all(isinstance(number, float) for number in drawn.flat)
+        return drawn.astype(np.float64) if is_noise else drawn
 
     def random(self, size: Any = None, dtype: Any = None) -> Any:
         return self.uniform(size=size)
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         return self._each(_binomial, size, np.int64, n, p)
+
+    def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
+        return self._each(_poisson, size, np.int64, lam)
+
+    def geometric(self, p: Any, size: Any = None) -> Any:
+        return self._each(_geometric, size, np.int64, p)
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return self._each(_normal, size, np.float64, loc, scale)
+
+    def standard_normal(self, size: Any = None, dtype: Any = np.float64) -> Any:
+        return self._each(_normal, size, dtype, 0.0, 1.0)
 
     def hypergeometric(self, ngood: Any, nbad: Any, nsample: Any, size: Any = None) -> Any:
         return self._each(_hypergeometric, size, np.int64, ngood, nbad, nsample)
@@ -174,7 +196,7 @@ class _NumpyDraws:
 
     def _each(self, draw: Callable[..., Any], size: Any, dtype: Any, *parameters: Any) -> Any:
         """One draw; or an array of them, if there is a size or a parameter is an array."""
-        if size is None and all(np.ndim(parameter) == 0 for parameter in parameters):
+        if size is None and all(map(_is_single, parameters)):
             return draw(self._chance, *parameters)
         shape = np.broadcast(*parameters, 0).shape if size is None else _shape(size)
         columns = [np.broadcast_to(parameter, shape).ravel().tolist() for parameter in parameters]
@@ -238,9 +260,16 @@ class RandomStateDraws(_NumpyDraws):
     def rand(self, *shape: int) -> Any:
         return self.uniform(size=shape or None)
 
+    def randn(self, *shape: int) -> Any:
+        return self.normal(size=shape or None)
+
 
 def _shape(size: Any) -> tuple[int, ...]:
     return () if size is None else tuple(np.atleast_1d(size).astype(int).tolist())
+
+
+def _is_single(parameter: Any) -> bool:
+    return isinstance(parameter, int | float) or np.ndim(parameter) == 0
 
 
 def _numpy_uniform(chance: Chance, low: float, high: float) -> Any:
@@ -267,6 +296,44 @@ def _binomial_weight(trials: int, k: int, p: float) -> float:
         return math.comb(trials, k) * p**k * (1 - p) ** (trials - k)
     ways = math.lgamma(trials + 1) - math.lgamma(k + 1) - math.lgamma(trials - k + 1)
     return math.exp(ways + k * math.log(p) + (trials - k) * math.log1p(-p))  # with no overflow
+
+
+def _normal(chance: Chance, mean: float, deviation: float) -> float:
+    if deviation == 0:
+        return float(mean)
+    return float(mean + deviation * NormalDist().inv_cdf(chance.quantile_of_noise("normal")))
+
+
+def _poisson(chance: Chance, rate: float) -> int:
+    if not rate >= 0:
+        raise ValueError("A Poisson draw needs lam >= 0")
+    if rate > MAX_INTEGERS:
+        chance.refuse("an integer with too many possible values")
+    return chance.weighted(_poisson_weights(float(rate))) if rate > 0 else 0
+
+
+@functools.lru_cache(maxsize=1024)
+def _poisson_weights(rate: float) -> tuple[float, ...]:
+    """For the counts from 0 on. Each tail is left out for as long as it is within half of TAIL."""
+    counts = range(math.ceil(rate + 10 * math.sqrt(rate) + 30))
+    weights = np.exp([k * math.log(rate) - rate - math.lgamma(k + 1) for k in counts])
+    up_to = np.cumsum(weights)
+    from_on = np.cumsum(weights[::-1])[::-1]
+    weights[up_to <= TAIL / 2] = 0
+    return tuple(weights[from_on > TAIL / 2].tolist())
+
+
+def _geometric(chance: Chance, p: float) -> int:
+    """The number of trials up to the first success."""
+    p = float(p)
+    if not 0 < p <= 1:
+        raise ValueError("A geometric draw needs p above 0, and at most 1")
+    if p == 1:
+        return 1
+    most = math.ceil(math.log(TAIL) / math.log1p(-p))
+    if most > MAX_INTEGERS:
+        chance.refuse("an integer with too many possible values")
+    return 1 + chance.weighted([p * (1 - p) ** failures for failures in range(most)])
 
 
 def _hypergeometric(chance: Chance, good: int, bad: int, drawn: int) -> int:

@@ -31,13 +31,17 @@ class Place(NamedTuple):
 
 
 def first_uninformed_choice(
-    adapter: Adapter, states: States, starts: dict[int, float], times: Timetable
+    adapter: Adapter, states: States, starts: dict[int, float], times: Timetable, rewards_tell: bool
 ) -> tuple[int, int] | None:
-    """A step and a player at which the state tells more than the player can know, if any."""
+    """A step and a player at which the state tells more than the player can know, if any.
+
+    A few values stand for noisy rewards. Those would tell more than the real ones, so none count.
+    """
     step_matters = adapter.turn_based and _does_more_than_end_play(times)
     for player in range(len(adapter.agents)):
         if player not in states.sees_more:
-            step = _Player(adapter, states, times, player, step_matters).first_uninformed(starts)
+            beliefs = _Player(adapter, states, times, player, step_matters, rewards_tell)
+            step = beliefs.first_uninformed(starts)
             if step is not None:
                 return step, player
     return None
@@ -59,11 +63,18 @@ def _does_more_than_end_play(times: Timetable) -> bool:
 
 class _Player:
     def __init__(
-        self, adapter: Adapter, states: States, times: Timetable, player: int, step_matters: bool
+        self,
+        adapter: Adapter,
+        states: States,
+        times: Timetable,
+        player: int,
+        step_matters: bool,
+        rewards_tell: bool,
     ) -> None:
         self._times = times
         self._player = player
         self._step_matters = step_matters
+        self._rewards_tell = rewards_tell
         self._has_turn = [adapter.agents[player] in state.movers for state in states.all]
         ends = np.cumsum(adapter.action_counts).tolist()
         parts = [slice(end - count, end) for end, count in zip(ends, adapter.action_counts)]
@@ -135,7 +146,7 @@ class _Player:
         for joint_action, next_state, _, *rewards in rule.table.tolist():
             if next_state != END:
                 action = int(joint_action) // stride % shape[self._player]
-                earnings = place.earnings.plus(rewards[self._player])
+                earnings = place.earnings.plus(rewards[self._player] if self._rewards_tell else 0.0)
                 yield action, Place(step, int(next_state), earnings)
 
     def _sees_the_state(self) -> bool:

@@ -16,6 +16,7 @@ from menash_envs.foreign.listing.blanks import Comparison, Counts, Shift
 from menash_envs.foreign.listing.branches import Branches
 from menash_envs.foreign.listing.chance import Script, script_of
 from menash_envs.foreign.listing.equivalence import kinds_of_start
+from menash_envs.foreign.listing.noise import NoiseProbe, Rewards
 from menash_envs.foreign.listing.rules import Outcome, Rule
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.stepper import Arrival, Move, Position, Stepper, history
@@ -102,6 +103,7 @@ class Search:
 
     def run(self) -> Found:
         self._stepper.restart()
+        self.noise = NoiseProbe(self._stepper.chance, self._stepper.states.is_hidden)
         self._no_counts = (0,) * len(self._stepper.hidden.counters)
         self._rehearse()
         self._starts = self._add_starts(None, self._no_counts)
@@ -133,10 +135,13 @@ class Search:
         """Reset from `origin` in every way. Returns the probabilities of the start states."""
         starts: dict[int, float] = {}
         added: dict[Counts, set[Position]] = {}
-        for probability, arrival in self._branches(Move(origin, counts, None), {}).values():
+        branches = self._branches(Move(origin, counts, None), {})
+        for script, (probability, arrival) in branches.items():
             assert arrival.position is not None and arrival.position.state is not None
             starts[arrival.position.state] = starts.get(arrival.position.state, 0.0) + probability
-            added.setdefault(arrival.counts_after(counts), set()).add(arrival.position)
+            for each in self._with_noise(Move(origin, counts, None, script), arrival, {})[1]:
+                assert each.position is not None
+                added.setdefault(each.counts_after(counts), set()).add(each.position)
         self._start_frontier = _merged([*self._start_frontier.items(), *added.items()])
         return starts
 
@@ -235,14 +240,19 @@ class Search:
         successors: dict[tuple[Shift, ...], dict[Position, None]] = {}
         made: list[tuple[Move, Arrival]] = []
         for joint_action, actions in enumerate(self._choices(position)):
+            self.noise.begin_joint_action()
             branches = self._branches(Move(position, counts, actions), answers)
             for script, (probability, arrival) in branches.items():
-                made.append((Move(position, counts, actions, script), arrival))
-                rewards, next_state = arrival.as_shown()
-                outcome = joint_action, END if next_state is None else next_state, rewards
-                outcomes.append((outcome, probability))
-                if arrival.position is not None:
-                    successors.setdefault(arrival.shifts, {})[arrival.position] = None
+                move = Move(position, counts, actions, script)
+                made.append((move, arrival))
+                payments, arrivals = self._with_noise(move, arrival, answers)
+                next_state = arrival.as_shown()[1]
+                for rewards in payments:
+                    outcome = joint_action, END if next_state is None else next_state, rewards
+                    outcomes.append((outcome, probability / len(payments)))
+                for each in arrivals:
+                    if each.position is not None:
+                        successors.setdefault(each.shifts, {})[each.position] = None
         if _is_checked(len(self._expansions)):
             self._check_repeats(*made[len(self._expansions) % len(made)])
         for move, arrival in made:
@@ -262,16 +272,29 @@ class Search:
     def _branches(
         self, move: Move, answers: dict[Comparison, bool]
     ) -> dict[Script, tuple[float, Arrival]]:
+        def run(script: Script, rng: random.Random | None) -> Arrival:
+            return self._make(Move(move.source, move.counts, move.actions, script), answers, rng)
+
+        return Branches(self._stepper.chance, run).all()
+
+    def _make(
+        self, move: Move, answers: dict[Comparison, bool], rng: random.Random | None = None
+    ) -> Arrival:
         """Adds to `answers` what the move asks about the counters."""
         stepper = self._stepper
+        arrival = stepper.make(move, rng)
+        answers.update(stepper.hidden.answers)
+        self._progress.listed(len(stepper.states.all), len(self._expanded), stepper.moves)
+        return arrival
 
-        def run(script: Script, rng: random.Random | None) -> Arrival:
-            arrival = stepper.make(Move(move.source, move.counts, move.actions, script), rng)
-            answers.update(stepper.hidden.answers)
-            self._progress.listed(len(stepper.states.all), len(self._expanded), stepper.moves)
-            return arrival
-
-        return Branches(stepper.chance, run).all()
+    def _with_noise(
+        self, move: Move, arrival: Arrival, answers: dict[Comparison, bool]
+    ) -> tuple[list[Rewards], list[Arrival]]:
+        """What the move pays, all equally likely; and the arrivals to search on from."""
+        if not arrival.noise:
+            return [arrival.rewards], [arrival]
+        spread = self.noise.spread(move, arrival, lambda probe: self._make(probe, answers))
+        return spread.rewards, [arrival, spread.far_arrival]
 
     def _choices(self, position: Position) -> list[dict[object, object]]:
         assert position.state is not None

@@ -19,7 +19,7 @@ from menash_envs.foreign.listing.blanks import (
     Shift,
     Treatment,
 )
-from menash_envs.foreign.listing.chance import Chance, Script, running, script_of
+from menash_envs.foreign.listing.chance import Chance, Noise, Quantiles, Script, running, script_of
 from menash_envs.foreign.listing.constants import Constants
 from menash_envs.foreign.listing.differences import blank_differences, differing_attributes
 from menash_envs.foreign.listing.savings import Savings, TooSlow
@@ -34,6 +34,7 @@ class Move(NamedTuple):
     counts: Counts
     actions: Actions | None  # None stands for a reset
     script: Script = ()
+    quantiles: Quantiles = ()
 
 
 @dataclass(eq=False, slots=True)
@@ -51,6 +52,7 @@ class Arrival(NamedTuple):
     position: Position | None  # None if the episode is over
     shifts: tuple[Shift, ...]  # the new counts, in terms of the old
     is_truncated: bool
+    noise: tuple[Noise, ...]  # that the move drew
 
     def counts_after(self, counts: Counts) -> Counts:
         return tuple(shift.value(counts) for shift in self.shifts)
@@ -151,14 +153,15 @@ class Stepper:
     def _make(self, move: Move, rng: random.Random | None, far: Any = None) -> Arrival:
         live = self._go_to(move.source)
         self.hidden.begin(move.counts, live, far)
-        self.chance.begin(move.script, rng)
+        self.chance.begin(move.script, rng, move.quantiles)
         try:
             rewards, masks = self._step(move.actions)
+            noise = tuple(self.chance.noise)
             if masks is None:
-                return Arrival(rewards, None, (), bool(self.adapter.survivors))
+                return Arrival(rewards, None, (), bool(self.adapter.survivors), noise)
             reader, value = self._read(masks)
             position = self.positions.get(value) or self._add(move, reader, value, masks)
-            return Arrival(rewards, position, tuple(reader.shifts), False)
+            return Arrival(rewards, position, tuple(reader.shifts), False, noise)
         except Exception as error:
             self._explain(error, move)
             raise
@@ -227,7 +230,7 @@ class Stepper:
         self.chance.on_draw = None
         for move in reversed(moves):
             self.hidden.begin(move.counts, live)
-            self.chance.begin(move.script)
+            self.chance.begin(move.script, None, move.quantiles)
             self._step(move.actions)
             if self.hidden.root.children:
                 live = self._read(b"")[0].snapshot.counters
@@ -260,8 +263,7 @@ class Stepper:
             name in str(error) for name in ("UniformDraw", "IntegerDraw", "dtype('O')")
         )
         if self.chance.last_uniform is not None and is_about_a_draw:
-            what = "a continuous number, and does more with it than compare it with a number"
-            self.chance.refuse(what, self.chance.last_uniform)
+            self.chance.take_as_noise(self.chance.last_uniform)
         where = f"This arose in listing the environment, after {history(move)}."
         error.__notes__ = [where, *getattr(error, "__notes__", [])]
 

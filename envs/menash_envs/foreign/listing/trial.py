@@ -4,7 +4,8 @@ Every other episode is steered to the moves that have been tested least, the rar
 
 Every real transition must be in the game, and come at about its rate. For the rates, a forecaster
 that learns from the counts bets against the game. If the game is right, the log of its winnings
-ever exceeds x with probability at most exp(-x).
+ever exceeds x with probability at most exp(-x). Noisy rewards are bet on in the same way: that
+their mean is not the game's, or that their variance is larger.
 """
 
 import math
@@ -30,7 +31,8 @@ MOVES_WITH_CHANCE = 10_000
 MOVES_A_CELL = 2  # on top of those
 MAX_MOVES = 20_000
 ENDLESS_MOVES = 300  # in an episode of a game with no horizon
-EVIDENCE = 30.0  # with 20,000 bets, a false alarm has a probability below 10^-8
+EVIDENCE = 30.0  # with a million bets, a false alarm has a probability below 10^-7
+STAKES = 0.1, 0.6  # on a noisy reward: for a small fault that is common, and for a large one
 
 
 class MismatchError(InputError):
@@ -44,11 +46,12 @@ class Trial:
     the states that fit all that has been shown, with their probabilities.
     """
 
-    def __init__(self, adapter: Adapter, game: MarkovGame, ends: bool) -> None:
+    def __init__(self, adapter: Adapter, game: MarkovGame, ends: bool, has_noise: bool) -> None:
         assert game.appearance is not None
         self._adapter = adapter
         self._game = game
         self._ends = ends
+        self._has_noise = has_noise
         self._keys = game.appearance.state_keys[game.appearance.state_source]
         self._counts: defaultdict[Hashable, Counter[int]] = defaultdict(Counter)
         self._winnings: defaultdict[Hashable, float] = defaultdict(float)
@@ -103,8 +106,12 @@ class Trial:
             fitting = np.flatnonzero(next_states == END).tolist()
         else:
             fitting = self._showing(next_states, move.masks, move.step + 1)
-        fitting = [index for index in fitting if _are_close(rewards[index], move.rewards)]
         place = game.layer(move.step), move.joint_action, *self._belief.items()
+        if self._has_noise and fitting:
+            paid = np.array(rewards)[fitting]
+            self._bet_on_rewards(place, probabilities[fitting], paid, move.rewards)
+        else:
+            fitting = [index for index in fitting if _are_close(rewards[index], move.rewards)]
         self._settle(place, probabilities, fitting, next_states)
 
     def _outcomes(self, move: RealMove) -> tuple[Ints, Floats, list[list[float]]]:
@@ -153,9 +160,33 @@ class Trial:
         counts = self._counts[place]
         forecast = (counts[outcome] + 0.5) / (counts.total() + 0.5 * outcomes)
         counts[outcome] += 1
-        self._winnings[place] += math.log(forecast / probability)
-        if self._winnings[place] > EVIDENCE:
-            self._refuse("gives an outcome far more often than the model says")
+        self._win(place, math.log(forecast / probability), "gives an outcome far more often than")
+
+    def _bet_on_rewards(
+        self, place: Hashable, probabilities: Floats, listed: Floats, real: list[float]
+    ) -> None:
+        """`listed` has what the outcomes pay that lead where the real move led."""
+        weights = probabilities / probabilities.sum()
+        means = weights @ listed
+        deviations = np.sqrt(weights @ (listed - means) ** 2)
+        for player, (mean, deviation) in enumerate(zip(means.tolist(), deviations.tolist())):
+            if deviation <= ROUNDING * abs(mean):
+                if not _are_close([mean], [real[player]]):
+                    self._refuse("pays what the model says it cannot")
+                continue
+            z = (real[player] - mean) / deviation
+            for stake in STAKES:
+                # For any x of mean 0, exp(x - x^2 / 6 - E[x^2] / 3) has a mean of at most 1.
+                penalty = stake**2 * (z * z + 2) / 6
+                gains = stake * z - penalty, -stake * z - penalty, math.log1p(stake * (z * z - 1))
+                for kind, gain in enumerate(gains):
+                    for pool in (place, "all places"):
+                        self._win((pool, player, stake, kind), gain, "pays other rewards than")
+
+    def _win(self, bet: Hashable, gain: float, fault: str) -> None:
+        self._winnings[bet] += gain
+        if self._winnings[bet] > EVIDENCE:
+            self._refuse(f"{fault} the model says")
 
     def _refuse(self, fault: str) -> NoReturn:
         after = f"the actions {', '.join(self._history[-12:])}" if self._history else "a reset"

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from menash_envs.foreign.listing.chance import Chance, running
+from menash_envs.foreign.listing.chance import Chance, Place, running
 from menash_envs.foreign.listing.signals import line_of, users_frame
 
 MAX_INTEGERS = 10_000  # that one draw can take, if each is to be a branch
@@ -23,9 +23,13 @@ _FIRST_SEED = 1_234_567_891
 class _Interval:
     chance: Chance
     move: int
-    line: str
+    place: Place
     low: float = 0.0
     high: float = 1.0
+
+    @property
+    def line(self) -> str:
+        return self.place[0]
 
 
 def _is_array(other: Any) -> bool:
@@ -156,8 +160,9 @@ class UniformDraw:
         self.refuse()
 
     def refuse(self, *_: Any) -> NoReturn:
-        what = "a continuous number, and does more with it than compare it with a number"
-        self._chance().refuse(what, self._interval.line)
+        """Its value is wanted. That can be listed only if it is noise on the rewards."""
+        self._check_is_fresh()
+        self._chance().take_as_noise(self._interval.place)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -265,8 +270,11 @@ def draw_uniform(chance: Chance, low: float = 0.0, high: float = 1.0) -> Any:
     """A number from low to high."""
     if low == high:
         return float(low)
-    chance.last_uniform = line_of(users_frame())
-    interval = _Interval(chance, chance.move, chance.last_uniform)
+    place = _present_place()
+    if place in chance.noisy_places:
+        return float(low + (high - low) * chance.quantile_of_noise("uniform"))
+    chance.last_uniform = place
+    interval = _Interval(chance, chance.move, place)
     return UniformDraw(interval, float(high - low), float(low))
 
 
@@ -276,5 +284,10 @@ def draw_integer(chance: Chance, low: int, end: int) -> Any:
         raise ValueError(f"There is no integer from {low} up to, but without, {end}.")
     if end - low <= MAX_INTEGERS:
         return low + chance.below(end - low)
-    interval = _Interval(chance, chance.move, line_of(users_frame()))
+    interval = _Interval(chance, chance.move, _present_place())
     return IntegerDraw(interval, float(end - low), float(low))
+
+
+def _present_place() -> Place:
+    frame = users_frame()
+    return line_of(frame), frame.f_lasti

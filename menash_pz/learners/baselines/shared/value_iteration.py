@@ -102,7 +102,7 @@ class Planner(OptimisticBaseline):
         least_wait = self.episodes_between_sweeps if self.replan > 0 else 0
         return {
             "values": self.new_values(store, sides),
-            "counts": new_counts(store, sides, is_capped=False),
+            "counts": new_counts(store, sides.pairs, is_capped=False),
             "average": new_average(store, self.output_label == AVERAGED),
             "lower_order": new_lower_order_bonus(store, sides, self.tuning, self.c_range),
             "sweeps": new_sweeps(store, self.replan, least_wait),

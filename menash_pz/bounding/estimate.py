@@ -8,20 +8,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pettingzoo.utils import BaseParallelWrapper
 
-from menash_envs.checks import Floats, whole_number
+from menash_envs.checks import Floats, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.game import SUM_TOLERANCE
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
-from menash_pz.acting.match import CONFIDENCE, margin_of_error, match_clock, play
+from menash_pz.acting.match import CONFIDENCE, Match, margin_of_error, match_clock, play
 from menash_pz.agents.door import Playable, seat_list, with_names_resolved
+from menash_pz.bounding.training import ResponderTraining
 from menash_pz.compiled.sampling import resolve_seed
-from menash_pz.policy.seats import AskedSeat, Seat
-from menash_pz.self_play.controller import SelfPlay
+from menash_pz.policy.policy import Policy
+from menash_pz.policy.seats import AskedSeat, RememberingSeat, Seat
+
+LATE_GAIN = 0.2  # of the estimate: if more came in the second half of training, it had not settled
 
 NO_BOUND = (
     "The responders may have seen hidden state, so this figure bounds nothing, and can exceed the "
     "true gap. For a small environment, exploitability (--exact) gives the true one."
+)
+TOO_LOW = (
+    "The estimate is likely to be far too low, since the responders {}. Give them more episodes "
+    "(--episodes). For a small environment, exploitability (--exact) gives the true gap."
 )
 
 
@@ -36,6 +43,10 @@ class ExploitabilityEstimate:
         gains: what each player's responder won on top of that.
         is_lower_bound: False if a responder may have seen more than its player can. The figures
             then bound nothing.
+        is_improving: whether the responders gained much more after all of their training than
+            after half of it. The gap is then likely to be far larger.
+        has_seen_too_little: whether many of their latest moves had never been tried. The gap is
+            then likely to be far larger too.
     """
 
     gap: float
@@ -43,6 +54,8 @@ class ExploitabilityEstimate:
     values: tuple[float, ...]
     gains: tuple[float, ...]
     is_lower_bound: bool = True
+    is_improving: bool = False
+    has_seen_too_little: bool = False
 
 
 def estimate_exploitability(
@@ -60,7 +73,8 @@ def estimate_exploitability(
 ) -> ExploitabilityEstimate:
     """Bound a policy's gap from below, in an environment that has no model.
 
-    For each seat in turn, a responder is trained against the policy, and then scored.
+    A *responder* is trained against the policy for each seat, and then scored in fresh episodes. A
+    warning says so if the responders have had too little training for the figure to be believed.
 
     Args:
         env: a ParallelEnv, an AECEnv or a `MarkovGame`.
@@ -101,38 +115,37 @@ def estimate_exploitability(
     def fresh_seed() -> int:
         return int(rng.integers(2**32))
 
+    def score(responder: Policy, player: int, episodes: int) -> Match:
+        seats = [*line_up[:player], responder, *line_up[player + 1 :]]
+        return play(env, seats, episodes, seed=fresh_seed(), **rules)
+
     as_given: dict[str, Any] = rules | {"horizon": horizon}
     match = play(env, line_up, trials, seed=fresh_seed(), **as_given)
-    all_returns = [match.returns]
-    is_fair = True
-    responses = np.zeros((players, trials))
-    for player, name in enumerate(adapter.agents):
-        others = {other: agent for other, agent in zip(adapter.agents, line_up) if other != name}
-        run = SelfPlay(
-            _unmodelled(adapter, line_up),
-            "multi-me-nash-ql",
-            seed=fresh_seed(),
-            opponents=others,
-            reward_range=reward_range,
-            check_states=check_states,
-            preset="recall",
-            **rules,
-        )
-        responder = run.train(episodes, record=False).policy
-        is_fair &= not run.may_see_too_much
-        reply = play(env, others | {name: responder}, trials, seed=fresh_seed(), **rules)
-        all_returns.append(reply.returns)
-        # What an endless game pays after a truncation is taken at its worst for the bound.
-        least = most = np.zeros(len(adapter.agents))
-        if clock.is_endless:
-            least, most = run.learner.setting.return_bounds[0].T
-        responses[player] = reply.returns[:, player] + reply.cut * least[player]
+    training = ResponderTraining(
+        _unmodelled(adapter, line_up),
+        line_up,
+        rules["horizon"],
+        clock.discount,
+        fresh_seed(),
+        reward_range,
+        flag("check_states", check_states),
+    )
+    early = training.responders_after(players * episodes // 2)
+    final = training.responders_after(players * episodes)
+    early_replies = [score(early[p], p, max(trials // 2, 2)) for p in range(players)]
+    replies = [score(final[p], p, trials) for p in range(players)]
 
+    # What an endless game pays after a truncation is taken at its worst for the bound.
+    least = most = np.zeros(players)
+    if clock.is_endless:
+        least, most = training.return_bounds.T
+    responses = _own_returns(replies, least)
     unpaid = np.outer(match.cut, most)
     played = match.returns + unpaid
-    values = match.returns.mean(axis=0)
     gains = responses.mean(axis=1) - played.mean(axis=0)
-    if players == 2 and _have_one_sum(np.concatenate(all_returns)):
+    all_returns = np.concatenate([each.returns for each in (match, *replies)])
+    is_zero_sum = players == 2 and _have_one_sum(all_returns)
+    if is_zero_sum:
         gap = gains.sum()
         (margin,) = margin_of_error(np.vstack([responses, unpaid.sum(axis=1)])[None])
         interval = gap - margin, gap + margin
@@ -141,11 +154,47 @@ def estimate_exploitability(
         margins = margin_of_error(samples, 1 - (1 - CONFIDENCE) / players)  # Bonferroni
         gap = gains.max()
         interval = ((gains - margins).max(), (gains + margins).max())
-    low, high = (max(float(end), 0.0) for end in interval)
-    figures = tuple(values.tolist()), tuple(gains.tolist())
-    if not is_fair:
-        warnings.warn(NO_BOUND, stacklevel=2)
-    return ExploitabilityEstimate(max(float(gap), 0.0), (low, high), *figures, is_fair)
+
+    estimate = ExploitabilityEstimate(
+        gap=max(float(gap), 0.0),
+        interval=(max(float(interval[0]), 0.0), max(float(interval[1]), 0.0)),
+        values=tuple(match.returns.mean(axis=0).tolist()),
+        gains=tuple(gains.tolist()),
+        is_lower_bound=not training.may_see_too_much,
+        is_improving=_is_improving(_own_returns(early_replies, least), responses, gap, is_zero_sum),
+        has_seen_too_little=training.has_seen_too_little,
+    )
+    for doubt in doubts_about(estimate):
+        warnings.warn(doubt, stacklevel=2)
+    return estimate
+
+
+def doubts_about(estimate: ExploitabilityEstimate) -> list[str]:
+    doubts = [] if estimate.is_lower_bound else [NO_BOUND]
+    reasons = []
+    if estimate.is_improving:
+        reasons.append("were still improving")
+    if estimate.has_seen_too_little:
+        reasons.append("had seen too little of the game")
+    if reasons:
+        doubts.append(TOO_LOW.format(" and ".join(reasons)))
+    return doubts
+
+
+def _own_returns(replies: list[Match], least: Floats) -> Floats:
+    """(players, episodes) what each responder earned, from the match in which it played."""
+    return np.array([reply.returns[:, p] + reply.cut * least[p] for p, reply in enumerate(replies)])
+
+
+def _is_improving(early: Floats, final: Floats, gap: float, is_zero_sum: bool) -> bool:
+    """Whether the second half of training has added a large part of the gap, beyond all noise."""
+    added = final.mean(axis=1) - early.mean(axis=1)
+    margins = np.hypot(margin_of_error(early[:, None]), margin_of_error(final[:, None]))
+    if is_zero_sum:
+        added = added.sum(keepdims=True)
+        margins = np.hypot(*margins)
+    rounding = SUM_TOLERANCE * np.abs(final).max()
+    return bool((added - margins > LATE_GAIN * max(gap, 0) + rounding).any())
 
 
 def _have_one_sum(returns: Floats) -> bool:
@@ -156,8 +205,9 @@ def _have_one_sum(returns: Floats) -> bool:
     return bool((sums - rounding).max() <= (sums + rounding).min())
 
 
-def _unmodelled(adapter: Adapter, line_up: list[Seat]) -> Any:
-    """A callable may sample, so it must be played against, and not tabulated from a model."""
-    if adapter.model is not None and any(isinstance(seat, AskedSeat) for seat in line_up):
-        return BaseParallelWrapper(adapter.env)
-    return adapter.given_env
+def _unmodelled(adapter: Adapter, line_up: list[Seat]) -> Adapter:
+    """An agent that may sample or remember must be played against, and cannot be tabulated."""
+    must_play = any(isinstance(seat, AskedSeat | RememberingSeat) for seat in line_up)
+    if adapter.model is not None and must_play:
+        return Adapter(BaseParallelWrapper(adapter.env))
+    return adapter
