@@ -10,6 +10,7 @@ from menash_envs.foreign.listing.search import UNKNOWN_HORIZON
 from menash_envs.foreign.listing.whole_environment import left_as_found
 from menash_envs.foreign.observability import HiddenInformationError
 from menash_envs.foreign.rounds import checked_adapter, could_be_rounds
+from menash_envs.foreign.turns import without_checks
 from menash_envs.model.clock import Clock, checked_clock, checked_discount
 from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import MAX_STATES, check_size
@@ -63,7 +64,7 @@ def from_pettingzoo(
         check_size(clock.steps)
     max_states = whole_number("max_states", max_states)
     with left_as_found(env, state_fn), Progress(flag("progress", progress)) as report:
-        adapter = checked_adapter(env, state_fn)
+        adapter = checked_adapter(without_checks(env) if state_fn is None else env, state_fn)
         if adapter.model is not None:
             adapter.clock(horizon, discount)  # which refuses any but the game's own
             return adapter.model

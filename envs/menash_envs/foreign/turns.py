@@ -17,6 +17,11 @@ from menash_envs.model.game import MarkovGame
 from menash_envs.model.state_keys import quick_digest
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 
+_CHECKS = (
+    wrappers.OrderEnforcingWrapper,
+    wrappers.AssertOutOfBoundsWrapper,
+    wrappers.TerminateIllegalWrapper,
+)
 _NEEDED = ("agents", "agent_selection", "rewards", "terminations", "truncations", "infos")
 
 
@@ -224,6 +229,15 @@ def layers_of(env: Any) -> list[Any]:
             part for part in inner if isinstance(part, AECEnv | ParallelEnv) and part not in layers
         ]
     return layers
+
+
+def without_checks(env: Any) -> Any:
+    """Take off PettingZoo's checks, which are slow, and do nothing while play is legal."""
+    if _converter(env) is not None or getattr(env, "metadata", {}).get("is_parallelizable"):
+        return env
+    while type(env) in _CHECKS and all(name == "env" or name[0] == "_" for name in vars(env)):
+        env = env.env
+    return env
 
 
 def _acts_after_the_end(layer: Any) -> bool:

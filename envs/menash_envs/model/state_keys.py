@@ -14,6 +14,8 @@ from menash_envs.checks import InputError
 LABEL_LENGTH = 300
 # What can count as an environment's state. The last is for a `state()` that shows too little.
 STATE_SOURCES = ("state", "state_fn", "observations", "state and observations")
+_NUMPYS = np.ndarray, np.generic
+_SEQUENCES = tuple, list
 
 
 def state_key(state: Any) -> int:
@@ -47,15 +49,15 @@ def state_label(state: Any) -> str:
 def _plain(value: Any) -> Any:
     if value is None or type(value) in (int, str, bytes):
         return value
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, _NUMPYS):
         is_whole = value.dtype.kind in "iu"
         return value.tolist() if is_whole else _plain(value.tolist())
     if isinstance(value, float):
         return int(value) if value.is_integer() else value
-    if isinstance(value, tuple | list):
+    if isinstance(value, _SEQUENCES):
         return [_plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return dict(sorted((ascii(_plain(key)), _plain(item)) for key, item in value.items()))
+    if type(value) is dict or isinstance(value, Mapping):
+        return dict(sorted([(ascii(_plain(key)), _plain(item)) for key, item in value.items()]))
     if isinstance(value, bool):
         return int(value)
     if isinstance(value, enum.Enum):

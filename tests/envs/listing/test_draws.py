@@ -244,8 +244,8 @@ IN_A_PARTIAL = functools.partial(np.random.default_rng().integers, 3)
 UNLISTABLE = {
     "normal": lambda e: int(e.rng.normal() > 0),
     "gauss": lambda e: int(random.gauss(0, 1) > 0),
-    "poisson": lambda e: e.legacy.poisson(),
-    "a uniform reward": lambda e: e.rng.random(),
+    "an exponential": lambda e: e.legacy.exponential(),
+    "a huge Poisson count": lambda e: e.rng.poisson(1e6),
     "a function of a uniform": lambda e: int(math.log(random.random()) < -1),
     "a ufunc of uniforms": lambda e: int(np.sqrt(e.rng.random(2))[0] < 0.5),
     "two uniforms compared": lambda e: int(e.rng.random() < e.rng.random()),
@@ -299,11 +299,11 @@ def test_another_threads_generator_is_neither_blamed_nor_rewound():
 def test_a_refusal_that_the_environment_swallows_still_counts():
     def careless(self):
         try:
-            return self.rng.normal()
+            return self.rng.gamma(2)
         except Exception:
             return 0
 
-    with pytest.raises(InputError, match="normal"):
+    with pytest.raises(InputError, match="gamma"):
         listed(drawing(careless))
 
 

@@ -125,7 +125,8 @@ class Listing:
                 self._report(Leak(choice[0], adapter.agents[choice[1]], is_slight=False))
         game = make_game(adapter, stepper.states, found.starts, times)
         try:
-            Trial(adapter, game, found.ends, has_noise).run(self._progress)
+            with collector_paused():
+                Trial(adapter, game, found.ends, has_noise).run(self._progress)
         finally:
             self._after_reset.restore()
         _warn_of_what_was_only_tested(stepper)

@@ -11,14 +11,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from menash_envs.checks import InputError
-from menash_envs.foreign.listing.signals import Restart, line_of, users_frame
+from menash_envs.foreign.listing.signals import Place, Restart, present_line, present_place
 
 Script = tuple[int, ...]
-Quantiles = tuple[float, ...]  # at which a move's noise falls; past these, it falls at its median
-Place = tuple[str, int]  # a line of the environment's code, and an instruction in it
+Quantiles = tuple[float, ...]  # at which a move's noise falls; past these, it falls at LOW
 Seeding = tuple[str, int]  # a generator's kind and seed, and its rank among those of one move
 
 MAX_DRAWS = 50_000  # in one move
+LOW = 2**-40  # a quantile far out in the lower tail
 USE_INSTEAD = (
     "Use a draw of whole numbers, such as integers, choice or poisson, or compare a uniform draw "
     "with a number. Normal or uniform noise may also be added to rewards. Without a model, "
@@ -133,15 +133,15 @@ class Chance:
         position = len(self.noise)
         if position >= MAX_DRAWS:
             self.refuse("again and again, with no end")
-        self.noise.append(Noise(kind, line_of(users_frame())))
-        return self._quantiles[position] if position < len(self._quantiles) else 0.5
+        self.noise.append(Noise(kind, present_line()))
+        return self._quantiles[position] if position < len(self._quantiles) else LOW
 
     def take_as_noise(self, place: Place) -> NoReturn:
         self.noisy_places.add(place)
         self.interrupt(Restart("a uniform draw is used as a number"))
 
     def refuse(self, what: str, line: str | None = None) -> NoReturn:
-        line = line or line_of(users_frame())
+        line = line or present_line()
         self.interrupt(
             InputError(
                 f"The environment draws {what} ({line}), which cannot be listed. {USE_INSTEAD}"
@@ -163,9 +163,7 @@ class Chance:
         return min(self._script[position], branches - 1)
 
     def _record(self, taken: int, branches: int, probability: float) -> None:
-        frame = users_frame()
-        draw = Draw(taken, branches, float(probability), line_of(frame), frame.f_lasti)
-        self.draws.append(draw)
+        self.draws.append(Draw(taken, branches, float(probability), *present_place()))
         if self.on_draw is not None:
             self.on_draw(self.draws)
 

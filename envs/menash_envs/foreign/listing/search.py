@@ -294,7 +294,7 @@ class Search:
         if not arrival.noise:
             return [arrival.rewards], [arrival]
         spread = self.noise.spread(move, arrival, lambda probe: self._make(probe, answers))
-        return spread.rewards, [arrival, spread.far_arrival]
+        return spread.rewards, [arrival, spread.high_arrival]
 
     def _choices(self, position: Position) -> list[dict[object, object]]:
         assert position.state is not None

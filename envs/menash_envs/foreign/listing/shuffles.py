@@ -14,7 +14,7 @@ import numpy as np
 
 from menash_envs.foreign.listing.chance import Chance
 from menash_envs.foreign.listing.operators import trap_every_use
-from menash_envs.foreign.listing.signals import Restart, line_of, users_frame
+from menash_envs.foreign.listing.signals import Restart, present_line
 
 LONGEST_EAGER = 4  # items, up to which a shuffle draws every place
 _PLAIN_ITEMS = (int, float, str, tuple, np.int64, np.int32)
@@ -41,7 +41,7 @@ class _Shuffle:
 
     def __init__(self, chance: Chance, length: int) -> None:
         self._chance = chance
-        self.used = chance.shuffled_places.setdefault((line_of(users_frame()), length), set())
+        self.used = chance.shuffled_places.setdefault((present_line(), length), set())
 
     def draw(self, items: Sequence[Any]) -> dict[int, int]:
         """For each place that is used, the index of its item."""

@@ -1,9 +1,10 @@
 """How the listing interrupts the environment's code, and how it names a place in that code."""
 
 import inspect
-from types import FrameType
 
 from menash_envs.users_code.origins import Namespace, Origin, origin_of
+
+Place = tuple[str, int]  # a line of the environment's code, and an instruction in it
 
 
 class Restart(BaseException):
@@ -21,17 +22,17 @@ def may_hold_rules(namespace: Namespace) -> bool:
     return origin_of(namespace) is not Origin.FOUNDATION
 
 
-def users_frame() -> FrameType:
-    """The innermost running frame of the environment's code, or else the caller's."""
-    here = inspect.currentframe()
-    assert here is not None and here.f_back is not None
-    frame: FrameType | None = here.f_back
-    while frame is not None:
-        if may_hold_rules(frame.f_globals):
-            return frame
+def present_place() -> Place:
+    """In the innermost running frame of the environment's code, or else in the outermost frame."""
+    frame = inspect.currentframe()
+    assert frame is not None
+    while frame.f_back is not None:
         frame = frame.f_back
-    return here.f_back
+        is_ours = frame.f_globals.get("__package__") == __package__  # a quick test, for most frames
+        if not is_ours and may_hold_rules(frame.f_globals):
+            break
+    return f"{frame.f_code.co_filename}, line {frame.f_lineno}", frame.f_lasti
 
 
-def line_of(frame: FrameType) -> str:
-    return f"{frame.f_code.co_filename}, line {frame.f_lineno}"
+def present_line() -> str:
+    return present_place()[0]

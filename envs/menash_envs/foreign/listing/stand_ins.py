@@ -24,7 +24,7 @@ from gymnasium.utils import seeding
 
 from menash_envs.foreign.listing.chance import Chance, Seeding, running
 from menash_envs.foreign.listing.draws import GeneratorDraws, PythonDraws, RandomStateDraws
-from menash_envs.foreign.listing.signals import Restart, line_of, may_hold_rules, users_frame
+from menash_envs.foreign.listing.signals import Restart, may_hold_rules, present_line
 from menash_envs.foreign.listing.uniform import IntegerDraw, UniformDraw, draw_uniform
 from menash_envs.pettingzoo_form.stream import Stream
 
@@ -182,7 +182,7 @@ def _seed_text(seed: Any) -> str:
 
 def _is_constant(chance: Chance, seed: Any) -> bool:
     """Whether a seed is the same whatever seed the episode has. It takes a restart to tell."""
-    line = line_of(users_frame())
+    line = present_line()
     if line not in chance.is_seed_fixed:
         text = repr(_entropy(seed))
         if line not in chance.first_seeds:

@@ -38,8 +38,9 @@ class Steering:
         return len(self._visits)
 
     def choose(self, step: int, state: int, rng: random.Random) -> int:
-        worths = self._worths(min(step, self._steps - 1), state, state + 1)
-        return int(rng.choice(np.flatnonzero(worths == worths.max()).tolist()))
+        worths = self._worths(min(step, self._steps - 1), state, state + 1).tolist()
+        best = max(worths)
+        return rng.choice([action for action, worth in enumerate(worths) if worth == best])
 
     def note(self, step: int, state: int, joint_action: int) -> None:
         self._visits[self._cell_starts(step, state, state)[0] + joint_action] += 1

@@ -52,7 +52,8 @@ class Trial:
         self._game = game
         self._ends = ends
         self._has_noise = has_noise
-        self._keys = game.appearance.state_keys[game.appearance.state_source]
+        self._keys = game.appearance.state_keys[game.appearance.state_source].tolist()
+        self._masks: dict[tuple[int, int], bytes] = {}
         self._counts: defaultdict[Hashable, Counter[int]] = defaultdict(Counter)
         self._winnings: defaultdict[Hashable, float] = defaultdict(float)
         self._history: list[str] = []
@@ -133,9 +134,18 @@ class Trial:
     def _showing(self, states: Ints, masks: bytes, step: int) -> list[int]:
         """Which of these states the environment's present one could be."""
         game = self._game
-        alike = np.flatnonzero((self._keys[states] == self._adapter.key()) & (states != END))
-        legal = game.legal[game.layer(step)]
-        return [i for i in alike.tolist() if self._adapter.pack(legal[states[i]]) == masks]
+        key = self._adapter.key()
+        layer = game.layer(step)
+        return [
+            index
+            for index, state in enumerate(states.tolist())
+            if state != END and self._keys[state] == key and self._masks_of(layer, state) == masks
+        ]
+
+    def _masks_of(self, layer: int, state: int) -> bytes:
+        if (layer, state) not in self._masks:
+            self._masks[layer, state] = self._adapter.pack(self._game.legal[layer, state])
+        return self._masks[layer, state]
 
     def _settle(
         self, place: Hashable, probabilities: Floats, fitting: list[int], states: Ints
@@ -143,7 +153,7 @@ class Trial:
         """Settle the bets on an outcome, and renew the belief."""
         if not fitting:
             self._refuse("does what the model says it cannot")
-        probability = probabilities[fitting].sum()
+        probability = sum(map(probabilities.item, fitting))
         if len(probabilities) > 1:
             order = np.argsort(probabilities, kind="stable")
             self._bet(place, fitting[0], probability, len(probabilities))

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from menash_envs.foreign.listing.chance import Chance, Place, running
-from menash_envs.foreign.listing.signals import line_of, users_frame
+from menash_envs.foreign.listing.chance import Chance, running
+from menash_envs.foreign.listing.signals import Place, present_place
 
 MAX_INTEGERS = 10_000  # that one draw can take, if each is to be a branch
 SLIVER = 1e-14  # a sum of probabilities can miss 1 by rounding, which must not make a branch
@@ -270,7 +270,7 @@ def draw_uniform(chance: Chance, low: float = 0.0, high: float = 1.0) -> Any:
     """A number from low to high."""
     if low == high:
         return float(low)
-    place = _present_place()
+    place = present_place()
     if place in chance.noisy_places:
         return float(low + (high - low) * chance.quantile_of_noise("uniform"))
     chance.last_uniform = place
@@ -284,10 +284,5 @@ def draw_integer(chance: Chance, low: int, end: int) -> Any:
         raise ValueError(f"There is no integer from {low} up to, but without, {end}.")
     if end - low <= MAX_INTEGERS:
         return low + chance.below(end - low)
-    interval = _Interval(chance, chance.move, _present_place())
+    interval = _Interval(chance, chance.move, present_place())
     return IntegerDraw(interval, float(end - low), float(low))
-
-
-def _present_place() -> Place:
-    frame = users_frame()
-    return line_of(frame), frame.f_lasti
