@@ -1,5 +1,6 @@
 """The benchmark's plots. Lines are medians over seeds, and bands their 95% bootstrap intervals."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,78 +12,84 @@ from matplotlib.lines import Line2D
 
 from menash_pz.benchmark.results import Results, Run
 from menash_pz.benchmark.styles import learner_styles
-from menash_pz.benchmark.summary import measured, median_with_interval
+from menash_pz.benchmark.summary import measured, median_curve, series
 from menash_pz.reports.heat_maps import draw_heat_map, side_in_inches
 from menash_pz.reports.plotting import GAP_FLOOR, drawing, log_scale, shown
 
 COLUMNS = 3
 PANEL = 3.2, 2.6  # inches
 LEGEND_ROW = 0.2
+MEMORY_ROW = 0.4
 FIRST_EPISODES = 100  # earlier points show only the start
+
+Y_LABELS = {
+    "gap": "exact {} gap",
+    "nash_gap": "exact Nash gap of the marginals",
+    "regret": "regret (the sum of the gaps in play)",
+    "welfare": "exact welfare (the sum of all returns)",
+    "against_uniform": "mean return against uniform play",
+}
+ON_LOG_AXES = ("gap", "nash_gap", "regret")
+FLOOR_NOTE = "A line on the dotted floor is at or below it, since a log axis has no 0."
+
+Learners = dict[str, list[Run]]  # the runs of one game
 
 
 def draw_all(results: Results, folder: Path) -> None:
-    draw_curves(results, "episodes", folder / "gap_by_episodes")
-    draw_curves(results, "seconds", folder / "gap_by_seconds")
+    draw_curves(results, "gap", "episodes", folder / "gap_by_episodes")
+    draw_curves(results, "gap", "seconds", folder / "gap_by_seconds")
+    for measure in ("regret", "nash_gap", "welfare", "against_uniform"):
+        draw_curves(results, measure, "episodes", folder / measure)
     draw_memory(results, folder / "memory")
     if results.cross_play:
         draw_cross_play(results, folder / "cross_play")
 
 
-def draw_curves(results: Results, against: str, stem: Path) -> None:
-    """A panel of gaps for each game. That of a general-sum game has one of welfare beside it."""
-    groups = results.groups()
+def draw_curves(results: Results, measure: str, against: str, stem: Path) -> None:
+    """A panel for each game in which the measure is known; and no picture, if there is none."""
+    runs = [run for run in results.runs if not np.isnan(series(run, measure)[1:]).all()]
+    if not runs:
+        return
+    results = dataclasses.replace(results, runs=runs)
+    games = results.groups()
     styles = _styles(results)
-    with_welfare = [game for game, learners in groups.items() if _shows_welfare(learners)]
-    panels = [(game, measure) for game in with_welfare for measure in ("gap", "welfare")]
-    panels += [(game, "gap") for game in groups if game not in with_welfare]
-    rows, columns = _grid(len(panels))
-    if with_welfare:
-        columns = 2 if len(panels) <= 4 else 4
-        rows = math.ceil(len(panels) / columns)
+    rows, columns = _grid(len(games))
     legend_columns = columns + 1 if columns > 2 else columns
     height = PANEL[1] * rows + LEGEND_ROW * (2 + len(styles) / legend_columns)
     with drawing(stem, max(PANEL[0] * columns, 4.5), height, _labels(results)) as figure:
-        for place, (game, measure) in enumerate(panels):
-            axes = figure.add_subplot(rows, columns, place + 1)
-            _draw_panel(axes, groups[game], against, measure, styles)
+        note = ""
+        for axes, (game, learners) in zip(_panels(figure, games), games.items()):
+            if _draw_panel(axes, learners, against, measure, styles):
+                note = FLOOR_NOTE
             axes.set_title(shown(game))
-        note = f"Gaps below {GAP_FLOOR:.2%} of the first are drawn at that level."
         _legend(figure, results, styles, legend_columns, note)
 
 
-def _shows_welfare(learners: dict[str, list[Run]]) -> bool:
-    """Runs of earlier formats know neither their game's kind nor their values."""
-    run = next(iter(learners.values()))[0]
-    return not run.settings["game"].get("zero_sum", True)
-
-
-def _draw_panel(
-    axes: Any, learners: dict[str, list[Run]], against: str, measure: str, styles: Any
-) -> None:
+def _draw_panel(axes: Any, learners: Learners, against: str, measure: str, styles: Any) -> bool:
+    """Returns whether some line was raised to the floor."""
     every = [run for runs in learners.values() for run in runs]
     floor = -np.inf
-    y_label = "exact welfare (sum of returns)"
-    if measure == "gap":
+    if measure in ON_LOG_AXES:
         floor = GAP_FLOOR * (max(run.curve[0].gap or 0 for run in every) or 1)
-        kinds = dict.fromkeys(run.equilibrium.upper().replace("NASH", "Nash") for run in every)
-        y_label = f"exact {' or '.join(kinds)} gap"
+    is_on_floor = False
     for rank, (learner, runs) in enumerate(learners.items()):
         style = styles[learner] | _apart(rank, len(learners))
-        _draw_curve(axes, runs, against, measure, floor, style)
-    axes.set(xlabel="episodes" if against == "episodes" else "training time (s)", ylabel=y_label)
-    log_scale(axes, "xy" if measure == "gap" else "x")
+        episodes = measured(runs, "episodes")[0]
+        is_long = np.count_nonzero(episodes >= FIRST_EPISODES) > 6
+        late = episodes >= (FIRST_EPISODES if is_long else 1)
+        x = np.median(measured(runs, against), axis=0)[late]
+        median, low, high = np.maximum(median_curve(runs, measure), floor)[:, late]
+        axes.plot(x, median, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        is_on_floor |= bool((median == floor).any())
 
-
-def _draw_curve(
-    axes: Any, runs: list[Run], against: str, measure: str, floor: float, style: Any
-) -> None:
-    episodes = measured(runs, "episodes")[0]
-    late = episodes >= (FIRST_EPISODES if episodes[-1] >= 10 * FIRST_EPISODES else 1)
-    x = np.median(measured(runs, against), axis=0)[late]
-    median, low, high = np.maximum(median_with_interval(measured(runs, measure)[:, late]), floor)
-    axes.plot(x, median, **style)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    if is_on_floor:
+        axes.axhline(floor, color="#555555", linestyle=":", linewidth=0.8)
+    kinds = dict.fromkeys(run.equilibrium.upper().replace("NASH", "Nash") for run in every)
+    axes.set_xlabel("episodes" if against == "episodes" else "training time (s)")
+    axes.set_ylabel(Y_LABELS[measure].format(" or ".join(kinds)))
+    log_scale(axes, "xy" if measure in ON_LOG_AXES else "x")
+    return is_on_floor
 
 
 def _apart(rank: int, count: int) -> dict[str, Any]:
@@ -96,46 +103,55 @@ def _apart(rank: int, count: int) -> dict[str, Any]:
 
 
 def draw_memory(results: Results, stem: Path) -> None:
-    """Lines join games that differ in their number of states, but not in horizon or actions."""
-    styles = _styles(results)
-    families = dict[Any, list[Any]]()
-    for learners in results.groups().values():
-        for learner, runs in learners.items():
-            game = runs[0].settings["game"]
-            memory = np.median(measured(runs, "memory")[:, -1])
-            family = learner, game["horizon"], tuple(game["action_counts"])
-            if memory > 0:
-                families.setdefault(family, []).append((runs[0].states, memory))
-    if not families:
+    """A row for each game, with a marker for each learner."""
+    runs = [run for run in results.runs if run.curve[-1].memory]
+    if not runs:
         return
-    with drawing(stem, 5.5, 3.4 + LEGEND_ROW * len(styles) / 2, _labels(results)) as figure:
+    results = dataclasses.replace(results, runs=runs)
+    games = results.groups()
+    styles: dict[str, dict[str, Any]] = {
+        learner: style | {"linestyle": "", "markersize": 6, "fillstyle": "none"}
+        for learner, style in _styles(results).items()
+    }
+    offsets = dict(zip(styles, np.linspace(-0.3, 0.3, len(styles) + 2)[1:]))
+    height = 1 + MEMORY_ROW * len(games) + LEGEND_ROW * len(styles) / 2
+    with drawing(stem, 6.4, height, _labels(results)) as figure:
         axes = figure.subplots()
-        for rank, ((learner, *_), points) in enumerate(families.items()):
-            width = _apart(rank, len(families))["linewidth"]
-            axes.plot(
-                *zip(*sorted(points)),
-                **styles[learner],
-                linewidth=width,
-                markersize=3 + 2 * width,
-                fillstyle="none",
-            )
-        axes.set(xlabel="states", ylabel="learner's memory (bytes)")
-        log_scale(axes)
-        drawn = {learner: styles[learner] for learner, *_ in families}
-        _legend(figure, results, drawn, 2, "Lines join games of one horizon and action count.")
+        for row, learners in enumerate(games.values()):
+            for learner, runs in learners.items():
+                memory = np.median(measured(runs, "memory")[:, -1])
+                axes.plot(memory, row + offsets[learner], **styles[learner])
+        names = [_with_size(game, learners) for game, learners in games.items()]
+        axes.set_yticks(range(len(games)), names)
+        axes.set(xlabel="learner's memory (bytes)", ylim=(len(games) - 0.5, -0.5))
+        log_scale(axes, "x")
+        _legend(figure, results, styles, 2, "")
+
+
+def _with_size(game: str, learners: Learners) -> str:
+    states = next(iter(learners.values()))[0].states
+    if states is None:
+        return shown(game)
+    return f"{shown(game)}\n{states:,} {'state' if states == 1 else 'states'}"
 
 
 def draw_cross_play(results: Results, stem: Path) -> None:
     games: dict[str, dict[str, list[float]]] = {}
+    margins: dict[str, float] = {}
     for entry in results.cross_play:
-        games.setdefault(entry["game"], {}).setdefault(entry["first"], []).append(entry["return"])
+        game = entry["game"]
+        games.setdefault(game, {}).setdefault(entry["first"], []).append(entry["return"])
+        if "high" in entry:
+            margins[game] = max(margins.get(game, 0), entry["high"] - entry["return"])
     rows, columns = _grid(len(games))
     side = side_in_inches(max(map(len, games.values())))
     with drawing(stem, (side + 0.7) * columns, side * rows, _labels(results)) as figure:
-        figure.suptitle("The first player's exact return")
+        figure.suptitle("The first player's mean return")
         for axes, (game, table) in zip(_panels(figure, games), games.items()):
             draw_heat_map(axes, np.array(list(table.values())), list(table))
-            axes.set(title=shown(game), ylabel="first player", xlabel="other players")
+            accuracy = f"to within {margins[game]:.2g}" if game in margins else "exact"
+            title = f"{shown(game)}\n({accuracy})"
+            axes.set(title=title, ylabel="first player", xlabel="other players")
 
 
 def _grid(panels: int) -> tuple[int, int]:

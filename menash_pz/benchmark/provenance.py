@@ -12,8 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from menash_envs.folders import PACKAGE_FOLDERS
-from menash_envs.users_code.origins import Origin, Scope, origin_of_file
+from menash_envs.foreign.turns import layers_of
+from menash_envs.users_code.origins import Origin, Scope, origin_of, origin_of_file
 from menash_pz.compiled.digests import Description, short_digest
 
 _OUR_TRAINERS = "menash_pz.benchmark.trainers"
@@ -29,6 +32,23 @@ def describe_class(chosen: type) -> Description:
     """Our own trainers are read like a user's, to find the libraries that they use."""
     is_ours = chosen.__module__.startswith("menash_pz.")
     return Description(chosen, Scope([_OUR_TRAINERS]) if is_ours else Scope.around([chosen]))
+
+
+def describe_environment(env: Any) -> Description:
+    return Description(env, Scope.around(map(type, layers_of(env))))
+
+
+def packed_by_value(value: Any, described: Description) -> bytes:
+    """With the user's modules that it needs, so that a worker needs none of the user's files."""
+    modules = [sys.modules[name] for name in sorted(described.modules & sys.modules.keys())]
+    modules = [module for module in modules if origin_of(vars(module)) is Origin.USER]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def file_digest(path: str | Path) -> str:

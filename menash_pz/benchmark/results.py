@@ -40,6 +40,9 @@ class Run:
         output: which policy is judged, such as "last" or "averaged".
         equilibrium: what the gap measures.
         files: the digest of each file that a user's learner read, by its path.
+        uniform_gap: the gap of uniform play, or None if it is not known.
+        figures: for each point of the curve, a dict of further figures; see `Results.rows`. It is
+            empty in a zero-sum game with a model.
     """
 
     game: str
@@ -52,6 +55,8 @@ class Run:
     curve: tuple[CurvePoint, ...]
     policy: Policy
     files: dict[str, str] = dataclasses.field(default_factory=dict)
+    uniform_gap: float | None = None
+    figures: tuple[dict[str, float], ...] = ()
 
     @property
     def seed(self) -> int:
@@ -59,9 +64,10 @@ class Run:
         return int(self.settings["seed"])
 
     @property
-    def states(self) -> int:
-        """The game's number of states."""
-        return int(self.settings["game"]["num_states"])
+    def states(self) -> int | None:
+        """The game's number of states, or None if it has no model."""
+        states: int | None = self.settings["game"]["num_states"]
+        return states
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,8 @@ class Results:
         runs: each `Run` that finished.
         failures: dicts of game, learner, seed and error.
         skipped: dicts of game and learner, where the game is not of the learner's kind.
-        cross_play: dicts of game, first, others, and the first player's mean return.
+        cross_play: dicts of game, first, others, and the first player's mean return. With no
+            model, they also hold the low and the high end of its 95% interval.
         reused: how many of the runs were already stored.
     """
 
@@ -88,20 +95,29 @@ class Results:
         Returns:
             One dict for each recorded point of each run. Each player's exact return is under
             `value_0`, `value_1` and so on, and its mean return in play under `played_return_0`.
+            In a general-sum game, `nash_gap` is the Nash gap of the marginals. With no model,
+            `against_uniform` is the mean return against uniform play, over all seats, and
+            `against_uniform_low` and `against_uniform_high` are the ends of its 95% interval.
         """
         more = self._more_columns()
-        return [
-            {name: getattr(run, name) for name in RUN_COLUMNS} | as_row(point, more)
-            for run in self.runs
-            for point in run.curve
-        ]
+        unknown = dict.fromkeys(self._figure_columns())
+        rows = []
+        for run in self.runs:
+            facts = {name: getattr(run, name) for name in RUN_COLUMNS}
+            for index, point in enumerate(run.curve):
+                figures = run.figures[index] if run.figures else {}
+                rows.append(facts | as_row(point, more) | unknown | figures)
+        return rows
 
     def columns(self) -> tuple[str, ...]:
         """The keys of `rows`.
 
         :meta private:
         """
-        return *RUN_COLUMNS, *FIRST_COLUMNS, *self._more_columns()
+        return *RUN_COLUMNS, *FIRST_COLUMNS, *self._more_columns(), *self._figure_columns()
+
+    def _figure_columns(self) -> tuple[str, ...]:
+        return tuple({name: None for run in self.runs if run.figures for name in run.figures[0]})
 
     def _more_columns(self) -> tuple[str, ...]:
         return more_columns([point for run in self.runs for point in run.curve])
@@ -136,7 +152,8 @@ def write_run(path: PathLike, run: Run) -> None:
 def read_run(path: PathLike, game: str, learner: str) -> Run:
     """Labels are not settings, so a stored run takes those of the suite in hand."""
     with read_archive(path, "benchmark run", FORMAT_VERSION) as (header, arrays):
-        header.setdefault("files", {})  # which earlier versions lack
+        header = {"files": {}, "uniform_gap": None, "figures": []} | header  # for earlier versions
+        header["figures"] = tuple(header["figures"])
         header |= {"game": game, "learner": learner}
         header["curve"] = tuple(stored_point(point) for point in header["curve"])
         header["policy"] = Policy.from_parts(header["policy"], arrays)

@@ -3,26 +3,29 @@
 import dataclasses
 import itertools
 import logging
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from menash_envs.checks import InputError, whole_number
-from menash_envs.model.game import MarkovGame
 from menash_envs.storage import PathLike
 from menash_pz.benchmark import results as stored
-from menash_pz.benchmark.jobs import Job, plan
+from menash_pz.benchmark.arenas import Arena, Unmodelled
+from menash_pz.benchmark.jobs import Job, workload_of
 from menash_pz.benchmark.provenance import file_digest
 from menash_pz.benchmark.results import Results, Run
 from menash_pz.benchmark.suite import Suite
 from menash_pz.benchmark.summary import SUMMARY_COLUMNS, summarise
 from menash_pz.benchmark.workers import run_locally, run_on_dask
-from menash_pz.naming.specs import describe, description
 from menash_pz.reports.csv_files import write_csv
-from menash_pz.tournaments.exact_returns import exact_returns
+
+CROSS_PLAY_COLUMNS = ("game", "first", "others", "return", "low", "high")
+PICTURES = (
+    *("gap_by_episodes", "gap_by_seconds", "regret", "nash_gap", "welfare", "against_uniform"),
+    *("memory", "cross_play"),
+)
 
 _log = logging.getLogger("menash_pz")
 
@@ -55,18 +58,15 @@ def run_suite(
     if workers is not None and scheduler is not None:
         raise InputError("A Dask cluster has its own workers; give workers or scheduler, not both.")
     workers = None if workers is None else whole_number("workers", workers)
-    games, jobs, skipped, reasons = plan(suite)
+    arenas, jobs, skipped, reasons = workload_of(suite)
     _claim(Path(out))
-    if announce is not None:
-        read = (describe(label, game) | {"name": label} for label, game in games.items())
-        for line in (*map(description, read), *reasons):
-            announce(line)
+    _announce(arenas.values(), reasons, announce)
     runs = {job.key: run for job in jobs if (run := _stored_run(out, job))}
     reused = sum(job.key in runs for job in jobs)
     errors = {}
     # Seed by seed, so that workers start on different learners and do not compile the same one.
     missing = {job.key: job for job in jobs if job.key not in runs}.values()
-    queue = sorted(missing, key=lambda job: (list(games).index(job.game), job.settings["seed"]))
+    queue = sorted(missing, key=lambda job: (list(arenas).index(job.game), job.settings["seed"]))
 
     if queue:
         finished = run_on_dask(queue, scheduler) if scheduler else run_locally(queue, workers)
@@ -75,7 +75,7 @@ def run_suite(
                 if isinstance(outcome, Run):
                     stored.write_run(stored.run_path(out, job.key), outcome)
                     runs[job.key] = outcome
-                    verdict = f"gap {outcome.curve[-1].gap:.3g}"
+                    verdict = _verdict(outcome)
                 else:
                     errors[job.key] = " ".join(str(outcome).split())
                     verdict = "failed"
@@ -92,10 +92,31 @@ def run_suite(
         reused,
     )
     for game, learners in results.groups().items():
-        results.cross_play.extend(_cross_play(game, games[game], learners))
+        results.cross_play.extend(_cross_play(game, arenas[game], learners))
     stored.write_index(out, results, [job.key for job in done])
     _write_report(Path(out), results, plots)
     return results
+
+
+def _announce(
+    arenas: Iterable[Arena], reasons: list[str], announce: Callable[[str], None] | None
+) -> None:
+    """That a game has no gaps must be said, even if nobody has asked for announcements."""
+    for arena in arenas:
+        if announce is not None:
+            announce(arena.announcement)
+        elif isinstance(arena, Unmodelled):
+            warnings.warn(arena.announcement, stacklevel=3)
+    if announce is not None:
+        for reason in reasons:
+            announce(reason)
+
+
+def _verdict(run: Run) -> str:
+    gap = run.curve[-1].gap
+    if gap is None:
+        return f"return against uniform play {run.figures[-1]['against_uniform']:.3g}"
+    return f"gap {gap:.3g}"
 
 
 def _claim(folder: Path) -> None:
@@ -125,32 +146,26 @@ def _failure(job: Job, error: str) -> dict[str, Any]:
     return {"game": job.game, "learner": job.learner, "seed": job.settings["seed"], "error": error}
 
 
-def _cross_play(
-    label: str, game: MarkovGame, learners: dict[str, list[Run]]
-) -> list[dict[str, Any]]:
+def _cross_play(label: str, arena: Arena, learners: dict[str, list[Run]]) -> list[dict[str, Any]]:
     """Policies of the same seed meet; the mean is over the seeds that every learner finished."""
     by_seed = [{run.seed: run.policy for run in runs} for runs in learners.values()]
     seeds = [seed for seed in by_seed[0] if all(seed in policies for policies in by_seed)]
     if not seeds:
         return []
-    pairs = itertools.product(range(len(learners)), repeat=2)
-    seatings = [(first,) + (others,) * (game.num_players - 1) for first, others in pairs]
-    returns = [
-        exact_returns(game, [policies[seed] for policies in by_seed], seatings) for seed in seeds
-    ]
-    means = np.mean(returns, axis=0)[:, 0].reshape(len(learners), -1)
+    field = [[policies[seed] for policies in by_seed] for seed in seeds]
+    pairs = itertools.product(learners, repeat=2)
     return [
-        {"game": label, "first": first, "others": others, "return": value}
-        for first, row in zip(learners, means.tolist())
-        for others, value in zip(learners, row)
+        {"game": label, "first": first, "others": others, **figures}
+        for (first, others), figures in zip(pairs, arena.cross_play(field))
     ]
 
 
 def _write_report(folder: Path, results: Results, plots: bool) -> None:
     write_csv(folder / "results.csv", results.columns(), results.rows())
     write_csv(folder / "summary.csv", SUMMARY_COLUMNS, summarise(results))
-    write_csv(folder / "cross_play.csv", ("game", "first", "others", "return"), results.cross_play)
-    for name in ("gap_by_episodes", "gap_by_seconds", "memory", "cross_play"):
+    pairings = [{"low": None, "high": None} | pairing for pairing in results.cross_play]
+    write_csv(folder / "cross_play.csv", CROSS_PLAY_COLUMNS, pairings)
+    for name in PICTURES:
         for kind in ("png", "pdf"):  # they may show other settings
             (folder / f"{name}.{kind}").unlink(missing_ok=True)
     if plots and results.runs:

@@ -20,6 +20,7 @@ from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_envs.storage import PathLike
 from menash_pz.equilibrium.choice import EQUILIBRIA
 from menash_pz.naming.specs import FILE_OPTIONS, GAME_OPTIONS, is_file, parse_spec
+from menash_pz.self_play.points import chosen_points
 
 MAX_RUNS = 100_000
 _TYPESET = str.maketrans("\u201c\u201d\u201e\u2018\u2019\xa0\u202f\u3000", '"""\'\'   ', "\u200b")
@@ -55,15 +56,18 @@ class Suite:
     """Games x learners x seeds. The defaults make a small suite.
 
     Args:
-        games: each as on the command line, a `MarkovGame`, a PettingZoo environment (which is
-            listed first), or a dict with that under "game" and any of "label", "episodes",
-            "horizon", "discount" and the options of `load_game`.
+        games: each as on the command line, a `MarkovGame`, a PettingZoo environment, or a dict
+            with that under "game" and any of "label", "episodes", "horizon", "discount",
+            "max_states" and the options of `load_game`. An environment is listed if it can be.
+            If not, its policies are judged by matches, and have no gaps.
         learners: each a name, `name(option=value)`, `module:Class`, a `Learner` or `Trainer`
             class, or a dict with that under "learner", a "label", and options.
         seeds: how many, counting from 0, or a list.
         episodes: for each run, unless its game says otherwise.
         gap: the kind by which every learner is judged: "nash", "cce" or "ce". By default it is
             "nash" in a zero-sum game, and else "cce".
+        record: the counts of episodes at which each run is judged, beside its start and its end.
+            By default there are six for each power of ten.
     """
 
     def __init__(
@@ -73,6 +77,7 @@ class Suite:
         seeds: int | Sequence[int] = 3,
         episodes: int = 50_000,
         gap: str | None = None,
+        record: Sequence[int] | None = None,
     ) -> None:
         self.gap = None if gap is None else one_of("gap", str(gap).lower(), EQUILIBRIA)
         episodes = whole_number("episodes", episodes)
@@ -83,6 +88,13 @@ class Suite:
         if not 0 < (runs := len(self.games) * len(self.learners) * len(numbers)) <= MAX_RUNS:
             raise InputError(f"The suite has {runs:,} runs; give it from 1 to {MAX_RUNS:,}.")
         self.seeds = tuple(whole_number("A seed", seed, 0) for seed in numbers)
+        self.record = None if record is None else chosen_points(record)
+        longest = max(entry.episodes for entry in self.games)
+        if self.record and self.record[-1] > longest:
+            raise InputError(
+                f"record asks for a point at {self.record[-1]:,} episodes, but no run has more "
+                f"than {longest:,}. Leave that point out, or give more episodes."
+            )
         _check_distinct("game", [entry.label for entry in self.games])
         _check_distinct("learner", [entry.label for entry in self.learners])
         _check_distinct("seed", self.seeds)
@@ -146,7 +158,7 @@ def _unquoted(value: Any, key: str = "") -> Any:
         return [_unquoted(entry, key) for entry in value]
     if key == "horizon" and value == "inf":
         return math.inf
-    is_count = key in ("seeds", "episodes", "horizon") and str(value).isdecimal()
+    is_count = key in ("seeds", "episodes", "horizon", "record") and str(value).isdecimal()
     return int(value) if is_count else value
 
 

@@ -13,7 +13,8 @@ from menash_pz.agents.door import Playable, lineup_in
 from menash_pz.agents.judging import evaluate
 from menash_pz.benchmark.counting import CountedEnvs
 from menash_pz.policy.policy import Policy
-from menash_pz.self_play.curve import CurvePoint, next_record_time, regret_after
+from menash_pz.self_play.curve import CurvePoint, regret_after
+from menash_pz.self_play.points import Points, next_point
 
 
 class Trainer(ABC):
@@ -71,7 +72,13 @@ class Trainer(ABC):
 
 
 def run_trainer(
-    trainer: Trainer, game: MarkovGame, seed: int, episodes: int, equilibrium: str | None = None
+    trainer: Trainer,
+    game: MarkovGame,
+    seed: int,
+    episodes: int,
+    equilibrium: str | None = None,
+    points: Points = None,
+    on_policy: Callable[[Policy], None] | None = None,
 ) -> tuple[tuple[CurvePoint, ...], Policy]:
     """The curve, whose points lie wherever the trainer stops, and the last policy."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -100,10 +107,13 @@ def run_trainer(
                 policy = lineup_in(env, trainer.agents()).as_policy()
                 judged = evaluate(game, policy, equilibrium)
                 regret = regret_after(curve[-1] if curve else None, played, judged.gap)
+                regret = regret if points is None else None  # chosen points may be too few for it
                 figures = judged.gap, None, None, None, regret, judged.gap, trainer.memory()
                 curve.append(CurvePoint(played, steps, seconds, *figures, judged.values))
+                if on_policy is not None:
+                    on_policy(policy)
             if played >= episodes:
                 return tuple(curve), policy
             began = time.perf_counter()
-            trainer.train(min(next_record_time(played), episodes) - played)
+            trainer.train(min(next_point(points, played) or episodes, episodes) - played)
             seconds += time.perf_counter() - began

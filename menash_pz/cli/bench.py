@@ -19,6 +19,9 @@ def bench(
     gap: Annotated[
         str | None, typer.Option(help="nash, cce or ce; nash if zero-sum, and else cce.")
     ] = None,
+    record: Annotated[
+        list[int] | None, count_option("Judge each run after so many episodes; repeat it.")
+    ] = None,
     out: Annotated[Path, typer.Option(help="Runs stored here are reused.")] = Path("bench-results"),
     workers: Annotated[int | None, count_option("Local processes; one a core.")] = None,
     scheduler: Annotated[
@@ -33,7 +36,13 @@ def bench(
     from menash_pz.benchmark import Suite, run_suite
     from menash_pz.benchmark.summary import summarise
 
-    flags = {"games": game, "learners": learner, "seeds": seeds, "episodes": episodes, "gap": gap}
+    flags: dict[str, Any] = {
+        "games": game,
+        "learners": learner,
+        "seeds": seeds,
+        "episodes": episodes,
+    }
+    flags |= {"gap": gap, "record": record}
     given: dict[str, Any] = {name: value for name, value in flags.items() if value is not None}
     suite = Suite(**given) if file is None else Suite.read(file, **given)
     results = run_suite(
@@ -61,18 +70,32 @@ def bench(
 def _say_summary(summary: list[dict[str, Any]]) -> None:
     for game in dict.fromkeys(row["game"] for row in summary):
         rows = [row for row in summary if row["game"] == game]
-        gaps = " or ".join(dict.fromkeys(gap_name(row["equilibrium"]) for row in rows))
-        say(f"{game}, {rows[0]['episodes']:,} episodes: medians, with 95% bootstrap intervals")
-        header = "learner", "policy", "seeds", gaps, "seconds", "est. regret", "memory (kB)"
-        say_table(header, map(_cells, rows))
+        say(f"{game}, {rows[0]['episodes']:,} episodes: medians, with 95% intervals")
+        table = [_cells(row) for row in rows]
+        say_table(list(table[0]), (list(cells.values()) for cells in table))
         say()
+    if any(row["gap"] is not None for row in summary):
+        say("To 10%: the episodes and seconds until the gap stays within 10% of uniform play's.")
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
+def _cells(row: dict[str, Any]) -> dict[str, str]:
+    """By the columns' headings."""
+
     def with_interval(name: str) -> str:
         median, low, high = (figure(row[name + part], 3) for part in ("", "_low", "_high"))
         return median if low == "-" else f"{median} [{low}, {high}]"
 
-    memory = "-" if row["memory"] is None else f"{row['memory'] / 1000:,.1f}"
-    timed = with_interval("gap"), with_interval("seconds"), figure(row["regret"], 3)
-    return [row["learner"], row["output"], str(row["seeds"]), *timed, memory]
+    cells = {"learner": row["learner"], "policy": row["output"], "seeds": str(row["seeds"])}
+    if row["gap"] is None:
+        cells["return against uniform play"] = with_interval("against_uniform")
+    else:
+        cells[gap_name(row["equilibrium"])] = with_interval("gap")
+        if row["nash_gap"] is not None and row["equilibrium"] != "nash":
+            cells["Nash gap of marginals"] = with_interval("nash_gap")
+        episodes = row["episodes_to_10_percent"]
+        seconds = figure(row["seconds_to_10_percent"], 2)
+        cells["to 10%"] = "-" if episodes is None else f"{episodes:,.0f} in {seconds} s"
+        cells["est. regret"] = figure(row["regret"], 3)
+    cells["seconds"] = with_interval("seconds")
+    cells["memory (kB)"] = "-" if row["memory"] is None else f"{row['memory'] / 1000:,.1f}"
+    return cells

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from menash_envs.checks import Floats
 from menash_envs.storage import PathLike
@@ -16,7 +17,7 @@ NEW_MOVES = "share of moves that are new"
 Lines = dict[str, Floats]  # by their labels
 
 
-def plot_run(curve: Sequence[Any], certified: bool, title: str, path: PathLike) -> None:
+def plot_run(curve: Sequence[Any], certified: bool, title: str, path: PathLike | None) -> Figure:
     """`curve` holds `CurvePoint`s. A panel that would be empty is left out."""
     points = [point for point in curve if point.episodes > 0]
     floor = GAP_FLOOR * (curve[0].gap or curve[0].gap_bound or 1)
@@ -38,6 +39,7 @@ def plot_run(curve: Sequence[Any], certified: bool, title: str, path: PathLike) 
                 axes.set_ylim(-0.03, 1.03)
             else:
                 axes.legend()
+    return figure
 
 
 def _panels(points: Sequence[Any], kind: str, floor: float) -> dict[str, Lines]:

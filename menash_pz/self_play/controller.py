@@ -3,7 +3,7 @@
 import threading
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.storage import PathLike, check_archive_name
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.learners.protocol import Learner
+from menash_pz.policy.policy import Policy
 from menash_pz.self_play.assembly import Run, assemble
 from menash_pz.self_play.checkpoints.format import read_checkpoint, write_checkpoint
 from menash_pz.self_play.checkpoints.runs import checkpoint_of, resumed_run
@@ -136,7 +137,7 @@ class SelfPlay:
         target_gap: float | None = None,
         callbacks: Sequence[Callback] = (),
         progress: bool = False,
-        record: bool = True,
+        record: bool | Iterable[int] = True,
         checkpoint: PathLike | None = None,
         checkpoint_every: float = 60.0,
         on_checkpoint: Callable[[Result], None] | None = None,
@@ -150,7 +151,8 @@ class SelfPlay:
                 is a model, else the learner's estimate.
             callbacks: each is called with every recorded `CurvePoint`. Returning True stops.
             progress: show a progress bar.
-            record: False skips the curve and its exact evaluations.
+            record: False skips the curve and its exact evaluations. A list chooses the curve's
+                points, in episodes since the start of the run. A curve also has its two ends.
             checkpoint: a file to save to every `checkpoint_every` seconds, and when training ends
                 by any cause.
             checkpoint_every: the seconds between checkpoints.
@@ -166,12 +168,13 @@ class SelfPlay:
         self.check_target(target_gap)
         if checkpoint is not None:
             check_archive_name(checkpoint, "checkpoint")
-        self._run.recorder.keep_policies_in(keep_policies, record)
         by_bound = self.learner.certified or self._run.seating.adapter.model is None
         watch = Watch(record, callbacks, target_gap, by_bound)
+        watch.check_points(self._run.recorder.curve, self.episodes, last)
+        self._run.recorder.keep_policies_in(keep_policies, watch.has_curve)
         with self._run.driver.explaining_errors():
             self._run.source.compile()
-        if record and not self._run.recorder.curve:
+        if watch.has_curve and not self._run.recorder.curve:
             self._run.recorder.record()
 
         stop = threading.Event()
@@ -198,7 +201,7 @@ class SelfPlay:
             if checkpoint is not None:
                 self.save(checkpoint)
         self._warn_if_too_little_was_seen()
-        return self.result(record)
+        return self.result(watch.has_curve)
 
     def result(self, record: bool = True) -> Result:
         """The result so far, without further training.
@@ -217,6 +220,13 @@ class SelfPlay:
         :meta private:
         """
         self._run.recorder.equilibrium = equilibrium
+
+    def on_each_point(self, listener: Callable[[Policy], None]) -> None:
+        """Before training: pass on the policy at each point of the curve, its two ends too.
+
+        :meta private:
+        """
+        self._run.recorder.listener = listener
 
     def exact_gap(self, equilibrium: str) -> float | None:
         """Any kind of gap of the present policy, for the seats that learn; None with no model.

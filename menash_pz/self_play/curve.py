@@ -1,8 +1,7 @@
 """A run's result, and its learning curve."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +23,7 @@ class CurvePoint:
         lower: the learner's lower bound on the first player's value.
         upper: its upper bound.
         regret: an estimate of the summed gaps of the policies played, by the trapezoid rule.
+            It is None once two points lie more than tenfold apart.
         played_gap: what `regret` sums: the exact gap of the policy in play, else `gap_bound`.
         memory: the bytes that the learner holds.
         values: each player's exact return under the policy, where there is a `gap`.
@@ -106,18 +106,21 @@ class Result:
     curve: tuple[CurvePoint, ...]
     assumptions: tuple[str, ...] = ()
 
-    def plot(self, path: PathLike, title: str = "") -> None:
+    def plot(self, path: PathLike | None = None, title: str = "") -> Any:
         """Draw what the curve holds of the gap, the returns and the share of new moves.
 
         Args:
-            path: a name that ends in `.png`, `.pdf` or `.svg`.
+            path: a file to save it to, whose name ends in `.png`, `.pdf` or `.svg`.
             title: written above the picture.
+
+        Returns:
+            The matplotlib figure.
         """
         from menash_pz.reports.run_plot import plot_run  # matplotlib is slow to import
 
         if not any(point.episodes for point in self.curve):
             raise InputError("The curve is empty. Train for some episodes, without record=False.")
-        plot_run(self.curve, self.certified, title, path)
+        return plot_run(self.curve, self.certified, title, path)
 
     def __repr__(self) -> str:
         bound = "gap_bound" if self.certified else "gap_bound (an estimate)"
@@ -127,25 +130,11 @@ class Result:
         )
 
 
-def _record_times() -> Iterator[int]:
-    return (mark * 10**power for power in itertools.count() for mark in (10, 15, 20, 30, 50, 70))
-
-
-def next_record_time(episodes: int) -> int:
-    """Points fall at fixed episode counts, so a curve does not depend on how training is split."""
-    return next(time for time in _record_times() if time > episodes)
-
-
-def next_check_time(episodes: int, is_costly: bool) -> int:
-    """When a bound is compared with a target: every 0.1% to 1% of a run, or 5% to 50% if costly."""
-    digits = len(str(episodes))
-    interval: int = 5 * 10 ** max(digits - 2, 0) if is_costly else 10 ** max(digits - 3, 0)
-    return (episodes // interval + 1) * interval
-
-
 def regret_after(last: CurvePoint | None, episodes: int, played_gap: float | None) -> float | None:
     if played_gap is None:
         return None
-    if last is None or last.regret is None or last.played_gap is None:
+    if last is None or last.played_gap is None:
         return episodes * played_gap
+    if last.regret is None:
+        return None
     return last.regret + (episodes - last.episodes) * (last.played_gap + played_gap) / 2

@@ -1,5 +1,6 @@
 """Reads a run's policy off its learner, and keeps its curve."""
 
+from collections.abc import Callable
 from typing import Any
 
 from menash_envs.checks import Floats, InputError
@@ -20,6 +21,7 @@ from menash_pz.self_play.unmodelled.seen_too_little import too_little_notice
 
 # For the policy of a learner that aims at one kind of equilibrium: the gaps that are no larger.
 SMALLER_GAPS = {"nash": ("cce",), "ce": ("cce",)}
+WIDEST_STEP = 10  # between two points, as a factor, over which regret is still estimated
 
 
 class Recorder:
@@ -47,6 +49,7 @@ class Recorder:
         self.curve: list[CurvePoint] = []
         self.seconds = 0.0
         self._history: PathLike | None = None
+        self.listener: Callable[[Policy], None] | None = None
         asked_for = getattr(learner, "equilibrium", None) or "cce"
         self._aim = "nash" if driver.setting.zero_sum else asked_for
         self.equilibrium = str(self._aim)
@@ -57,6 +60,7 @@ class Recorder:
         self.curve = earlier.curve
         self.seconds = earlier.seconds
         self._history = earlier._history
+        self.listener = earlier.listener
 
     @property
     def rests_on_hidden_state(self) -> bool:
@@ -170,8 +174,12 @@ class Recorder:
             played = self._policy(self._driver.played_cells())
             played_gap = evaluate(game, played, self.equilibrium).gap
         episodes, steps = self._source.progress.tolist()
+        last = self.curve[-1] if self.curve else None
+        is_near = episodes <= WIDEST_STEP * max(last.episodes if last else 0, WIDEST_STEP)
         if self._history is not None:
             add_to_history(self._history, episodes, self._output_policy())
+        if self.listener is not None:
+            self.listener(self._output_policy())
         return CurvePoint(
             episodes=episodes,
             steps=steps,
@@ -180,7 +188,7 @@ class Recorder:
             gap_bound=gap_bound,
             lower=lower,
             upper=upper,
-            regret=regret_after(self.curve[-1] if self.curve else None, episodes, played_gap),
+            regret=regret_after(last, episodes, played_gap) if is_near else None,
             played_gap=played_gap,
             memory=self._learner.memory(),
             values=None if judged is None else judged.values,

@@ -99,7 +99,8 @@ def test_a_toml_suite_with_a_users_game_learner_and_labels(tmp_path):
         ("episodes = 'many'", "episodes must be"),
         ("games = ['matrix', 'socer']", "Did you mean 'soccer'"),
         ("games = [{game = 'matrix', episode = 5}]", "Did you mean 'episodes'"),
-        ("games = ['classic/connect_four-v3']", "too large to list"),
+        ("record = [10, 99_999]", "no run has more than 50,000"),
+        ("record = 'often'", "list of episode counts"),
         ("games = []", "at least one"),
         ("learners = ['uniform', 'nash-vi(cb=1)']", "Did you mean 'c_b'"),
         ("learners = [{learner = 'nash-vi', c_b = -1}]", "c_b must lie"),
@@ -147,9 +148,9 @@ def test_a_general_sum_game_has_returns_and_can_be_judged_by_another_gap(tmp_pat
         assert learned.curve[-1].gap == pytest.approx(3 * learned_gap, abs=0.01)
         assert (learned.curve[-1].gap_bound is None) == (gap == "nash")
         assert uniform.curve[-1].values == (15 / 4, 15 / 4)
-        if gap is None:
-            with Image.open(tmp_path / "gap_by_episodes.png") as image:
-                assert image.height > 2 * 2.6 * 160  # a third panel, of welfare, begins a new row
+        assert summarise(results)[0]["nash_gap"] == pytest.approx(3 / 16, abs=0.01)
+        for name in ("welfare", "nash_gap", "regret"):
+            assert (tmp_path / f"{name}.png").exists() == (gap is None)
     assert load_results(tmp_path).runs[1].curve == uniform.curve
     with (tmp_path / "results.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["learner"] == "uniform"]
@@ -161,4 +162,27 @@ def test_no_two_learners_share_a_colour_and_a_line_style(count):
     labels = [*LEARNERS, *(f"mine({index})" for index in range(count))]
     styles = learner_styles(labels[: count // 2] + labels[-count // 2 :]).values()
     assert len({(style["color"], style["linestyle"]) for style in styles}) == count
-    assert len({style["color"] for style in styles}) == min(count, 10)
+
+
+def test_a_built_in_learner_has_one_colour_in_all_pictures():
+    together = learner_styles([*LEARNERS, "mine"])
+    for name in LEARNERS:
+        assert learner_styles(["mine", name])[name]["color"] == together[name]["color"]
+    assert together["multi-me-nash-ql"]["color"] == together["me-nash-ql"]["color"]
+
+
+def test_chosen_points_and_the_time_to_a_tenth_of_the_uniform_gap(tmp_path):
+    games = [GAME, {"game": "matrix", "episodes": 500}]
+    suite = Suite(games, ["me-nash-ql", "uniform"], 1, episodes=9000, record=[10, 3000, 100, 900])
+    results = run_suite(suite, tmp_path, workers=1, plots=False)
+    learned, uniform, shorter, _ = results.runs
+    assert [point.episodes for point in learned.curve] == [0, 10, 100, 900, 3000, 9000]
+    assert [point.episodes for point in shorter.curve] == [0, 10, 100, 500]
+
+    far = [point.gap > uniform.curve[-1].gap / 10 for point in learned.curve]
+    near = learned.curve[far.index(False)]
+    assert far == sorted(far, reverse=True)
+    times = [
+        (row["episodes_to_10_percent"], row["seconds_to_10_percent"]) for row in summarise(results)
+    ]
+    assert times[:2] == [(near.episodes, near.seconds), (None, None)]

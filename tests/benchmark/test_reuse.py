@@ -6,7 +6,7 @@ import pytest
 
 from menash_envs import Outcome, build_game
 from menash_pz.benchmark import Suite, Trainer, load_results, run_suite
-from menash_pz.benchmark.jobs import plan, run_job
+from menash_pz.benchmark.jobs import run_job, workload_of
 from tests.cli.running import menash_json
 
 TRAINER = """
@@ -57,7 +57,7 @@ def trainer_of(kinds, played, share=0.5):
 
 
 def job_of(game, trainer):
-    return plan(Suite([game], [trainer], seeds=1, episodes=10)).jobs[0]
+    return workload_of(Suite([game], [trainer], seeds=1, episodes=10)).jobs[0]
 
 
 @pytest.mark.slow

@@ -123,3 +123,23 @@ def test_a_users_learner_is_checked(answer, message):
 
     with pytest.raises(InputError, match=message):
         SelfPlay(make_game("oshi_zumo", coins=2), Faulty()).train(1)
+
+
+def test_the_user_chooses_the_points_of_the_curve():
+    game = make_game("random_zero_sum", horizon=2, states=2)
+    usual = {point.episodes: point for point in SelfPlay(game, seed=0).train(3000).curve}
+    run = SelfPlay(game, seed=0)
+    curve = run.train(3000, record=[2000, 20, 100]).curve
+    assert [point.episodes for point in curve] == [0, 20, 100, 2000, 3000]
+    assert all(point.gap == usual[point.episodes].gap for point in curve)
+    assert [point.regret is None for point in curve] == [False, False, False, True, True]
+    assert run.train(100, record=[20, 3050]).curve[-2].episodes == 3050
+    for record in ([50], [9000], [-1], 7, "all"):
+        with pytest.raises(InputError, match="record"):
+            run.train(100, record=record)
+
+
+def test_a_plot_returns_its_figure_and_needs_no_file():
+    result = SelfPlay(make_game("matrix"), seed=0).train(100)
+    drawn = result.plot().axes[0].lines[0]
+    assert drawn.get_xdata().tolist() == [point.episodes for point in result.curve[1:]]
