@@ -23,7 +23,7 @@ from menash_pz.agents.door import (
 from menash_pz.bounding.deviations import frozen_policy
 from menash_pz.bounding.prover import Prover
 from menash_pz.bounding.reply_bounds import NOBODY
-from menash_pz.bounding.turns import Turns
+from menash_pz.bounding.rota import Rota
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.policy.seats import Seat
 from menash_pz.self_play.assembly import Run, assemble
@@ -187,7 +187,7 @@ def _play(run: Run, prover: Prover, episodes: int, stop: threading.Event, is_sho
     if _declared_sum(run) is None:  # then the policy's own values need bounds too
         deviators.append(NOBODY)
     with progress_bar(is_shown, 0, episodes) as report:
-        Turns(prover, deviators).play(run, episodes, stop, report)
+        Rota(prover, deviators).play(run, episodes, stop, report)
     run.recorder.check_assumptions(is_final=True)
     if run.evidence.sees_more:
         raise InputError(

@@ -8,7 +8,7 @@ from menash_envs.checks import Floats
 from menash_envs.foreign.adapter import Adapter
 from menash_pz.bounding.deviations import frozen_policy
 from menash_pz.bounding.responder import Responder
-from menash_pz.bounding.turns import Turns
+from menash_pz.bounding.rota import Rota
 from menash_pz.policy.policy import Policy
 from menash_pz.policy.seats import Seat
 from menash_pz.self_play.assembly import assemble
@@ -47,13 +47,13 @@ class ResponderTraining:
         self._run = assemble(seating, terms, Evidence(), self._learner, compiled=None)
         self._run.source.compile()
         self._players = range(len(seats))
-        self._turns = Turns(self._learner, self._players)
+        self._rota = Rota(self._learner, self._players)
 
     def responders_after(self, episodes: int) -> list[Policy]:
         """Train until so many episodes are done in all. Policy i is for seat i alone."""
         while self._run.source.progress[0] < episodes:
             try:
-                self._turns.play(self._run, episodes, threading.Event(), lambda *_: None)
+                self._rota.play(self._run, episodes, threading.Event(), lambda *_: None)
             except Surprise as surprise:
                 self._run, _ = start_again(self._run, surprise)
                 self._learner.recall_answers()

@@ -12,7 +12,7 @@ from menash_pz.self_play.stretches import next_stretch
 TURN_SHARE = 32  # a turn lasts for one in so many of the episodes so far
 
 
-class Turns:
+class Rota:
     """`deviators` may hold NOBODY, for plain episodes."""
 
     def __init__(self, learner: Deviations, deviators: Sequence[int]) -> None:
