@@ -39,7 +39,7 @@ test-lowest: .venv-lowest/installed
 
 # The code that inspects Python itself, which changes from version to version.
 test-newest: .venv-newest/installed
-	$(NEWEST)/$(PYTEST) -m "not slow" tests/envs/listing tests/test_compiling.py \
+	$(NEWEST)/$(PYTEST) -m "not slow" tests/envs/foreign/listing tests/compiled/test_compiling.py \
 		tests/learners/test_custom.py tests/learners/test_changed_code.py tests/benchmark/test_reuse.py
 
 $(NEWEST)/python:

@@ -7,8 +7,8 @@ from menash_envs import InputError
 
 if TYPE_CHECKING:
     from menash_pz import benchmark, custom, equilibrium
-    from menash_pz.acting.agents import PolicyAgents
     from menash_pz.acting.match import Match, play
+    from menash_pz.acting.policy_agents import PolicyAgents
     from menash_pz.acting.seat_env import seat_env
     from menash_pz.agents.judging import best_response, evaluate, exploitability
     from menash_pz.bounding.certify import Certificate, certify
@@ -76,7 +76,7 @@ _MODULES = {
     "Decisions": "explaining.decisions",
     "Match": "acting.match",
     "Policy": "policy.policy",
-    "PolicyAgents": "acting.agents",
+    "PolicyAgents": "acting.policy_agents",
     "Result": "self_play.curve",
     "SelfPlay": "self_play.controller",
     "Setting": "learners.protocol",

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 from menash_envs import load_game, make_game
-from menash_pz import Policy, SelfPlay, explain, exploitability, solve
+from menash_pz import Policy, SelfPlay, explain, exploitability, play, solve
 from menash_pz.benchmark import Suite, load_results, run_suite
+from tests.benchmark.test_without_a_model import Gusty
 from tests.foreign import DiceRace, steps_only
 from tests.games import Duel, marked, slow
+from tests.hidden.games import Move, Tree
+from tests.hidden.test_what_a_player_knows import told_by_rewards
 
 V1 = Path(__file__).parent / "data/v1"
 RECORDED = json.loads((V1 / "recorded.json").read_text())
@@ -20,6 +23,7 @@ MORE = json.loads((V1_MORE / "recorded.json").read_text())
 V2 = V1.with_name("v2")
 V3 = V1.with_name("v3")
 V4 = V1.with_name("v4")
+V5 = V1.with_name("v5")
 V2_MORE = V1.with_name("v2-more")  # general-sum runs, whose plans read two successors a cell
 GENERAL_SUM = json.loads((V2_MORE / "recorded.json").read_text())
 V4_MORE = V1.with_name("v4-more")  # checkpoints of version 3, with each way of counting
@@ -165,6 +169,28 @@ def test_a_game_and_a_policy_of_version_4():
     game = load_game(V4 / "kuhn.npz")
     assert exploitability(game, "uniform") == pytest.approx(11 / 12)
     assert exploitability(game, Policy.load(V4 / "kuhn-equilibrium.npz")) < 1e-12
+
+
+def test_a_policy_of_version_4_that_remembers_its_rewards():
+    env = Tree(Move("a", 1, [told_by_rewards(2, 4, 0)]))
+    policy = Policy.load(V1.with_name("v4-hidden") / "told-by-rewards.npz")
+    assert exploitability(env, policy) < 1e-9
+    match = play(env, [policy, "uniform"], 50, seed=0)
+    assert (set(match.returns[:, 0]), match.unseen) == ({3, 5}, 0)  # it always guesses rightly
+
+
+def test_a_checkpoint_of_version_4_and_the_files_of_version_5():
+    then = json.loads((V5 / "recorded.json").read_text())
+    run = SelfPlay.load(V5 / "checkpoint.npz", Gusty())
+    assert run.result().gap_bound == pytest.approx(then["gap_bound"])
+    assert run.result().curve[-1].played_returns == tuple(then["played_returns"])
+    assert run.train(10).episodes == 40
+    policy = Policy.load(V5 / "policy.npz")
+    assert policy.shares_steps
+    assert policy.marginals["a"][2, {"a": 0, "b": 0}].tolist() == [0, 1]
+    rows = load_results(V5 / "benchmark").rows()
+    assert rows[0]["nash_gap"] == 0.25  # against uniform play in chicken, yielding pays 4, not 3.75
+    assert rows[-1]["against_uniform"] == then["against_uniform"]
 
 
 def test_an_old_checkpoint_goes_on_by_the_rule_that_trained_it():

@@ -1,7 +1,7 @@
 """Matches between agents of any kind."""
 
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from menash_envs.checks import Floats, InputError, whole_number
-from menash_envs.foreign.adapter import Adapter, StateFn
+from menash_envs.foreign.adapter import Actions, Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.clock import Clock
 from menash_envs.storage import PathLike, atomic_write
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.agents.door import policies_in, seat_list, time_for, with_names_resolved
 from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
 from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE
@@ -118,23 +118,22 @@ def _play(
     seeds = derive_seeds(seed, _MATCH_SEEDS)
 
     returns = np.zeros((episodes, len(line_up)))
-    frames = []
     cut = np.zeros(episodes)
+    frames: list[Any] = []
+
+    def film() -> None:
+        if clock.horizon or len(frames) <= MAX_FRAMES:
+            frames.append(adapter.env.render())
+
     for episode in range(episodes):
         adapter.reset(episode_seed(seeds, episode))
         seats.reset(episode)
         is_filmed = gif is not None and episode == 0
-        frames += [adapter.env.render()] if is_filmed else []
-        for step in range(clock.episode_length):
-            rewards, is_over = adapter.step(seats.actions())
-            returns[episode] += np.multiply(rewards, clock.discount**step)
-            if is_filmed and (clock.horizon or step < MAX_FRAMES):
-                frames.append(adapter.env.render())
-            if is_over:
-                break
-        clock.check_over(is_over)
-        if not is_over or (clock.is_endless and adapter.survivors):
-            cut[episode] = clock.discount ** (step + 1)
+        if is_filmed:
+            film()
+        returns[episode], cut[episode] = play_episode(
+            adapter, clock, seats.actions, film if is_filmed else None
+        )
     _warn_of_cuts(clock, cut, horizon)
     if gif is not None:
         _write_gif(gif, frames)
@@ -142,6 +141,26 @@ def _play(
     margins = margin_of_error(returns.T[:, None])
     intervals = tuple(zip((means - margins).tolist(), (means + margins).tolist()))
     return Match(adapter.agents, tuple(means.tolist()), intervals, returns, seats.unseen, cut)
+
+
+def play_episode(
+    adapter: Adapter,
+    clock: Clock,
+    choose: Callable[[], Actions],
+    after_step: Callable[[], None] | None,
+) -> tuple[Floats, float]:
+    """From a reset on. Gives the returns, and the episode's entry of `Match.cut`."""
+    returns = np.zeros(len(adapter.agents))
+    for step in range(clock.episode_length):
+        rewards, is_over = adapter.step(choose())
+        returns += np.multiply(rewards, clock.discount**step)
+        if after_step is not None:
+            after_step()
+        if is_over:
+            break
+    clock.check_over(is_over)
+    is_cut = not is_over or (clock.is_endless and adapter.survivors)
+    return returns, clock.discount ** (step + 1) if is_cut else 0.0
 
 
 def _warn_of_cuts(clock: Clock, cut: Floats, given_horizon: float | None) -> None:

@@ -15,7 +15,7 @@ from menash_envs.foreign.rounds import checked_adapter
 from menash_envs.model.limits import MAX_HORIZON
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.seat_vector_env import SeatVectorEnv
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.agents.door import listed_for, refuse_best_response, seat_list, with_names_resolved
 from menash_pz.compiled.sampling import SEED_LIMIT
 from menash_pz.policy.seats import RememberingSeat, Seat, UniformSeat

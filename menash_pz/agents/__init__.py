@@ -1,1 +1,1 @@
-"""The one door for agents. Behind it an agent is a `Policy`, a callable or "uniform"."""
+"""The one door for agents. Behind it each agent is a `Seat`."""

@@ -23,7 +23,7 @@ from menash_pz.solving.solve import solve_places
 
 Agent = Policy | Callable[..., ArrayLike] | str
 Playable = Agent | Sequence[Agent] | Mapping[str, Agent]
-Solver = Callable[[MarkovGame], Policy]
+EquilibriumFinder = Callable[[MarkovGame], Policy]
 
 NAMED_AGENTS = ("uniform", "best-response", "equilibrium")
 
@@ -70,7 +70,7 @@ def with_names_resolved(
     return _resolved(game, seats, equilibrium_solver(None), adapter.given_env)
 
 
-def lineup_in(game: Any, given: Playable, solver: Solver | None = None) -> Lineup:
+def lineup_in(game: Any, given: Playable, solver: EquilibriumFinder | None = None) -> Lineup:
     """For exact figures. `solver` gives the policy that "equilibrium" stands for."""
     names = game.agents if isinstance(game, MarkovGame) else Adapter(game).agents
     seats = seat_list(names, given)
@@ -79,7 +79,7 @@ def lineup_in(game: Any, given: Playable, solver: Solver | None = None) -> Lineu
     return Lineup(modelled, seats, game)
 
 
-def equilibrium_solver(equilibrium: str | None) -> Solver:
+def equilibrium_solver(equilibrium: str | None) -> EquilibriumFinder:
     def policy_of(game: MarkovGame) -> Policy:
         return solve_places(game, game.reachable, equilibrium, None).policy
 
@@ -87,7 +87,7 @@ def equilibrium_solver(equilibrium: str | None) -> Solver:
 
 
 def _resolved(
-    game: MarkovGame | MarkovGameEnv, seats: list[Seat], solver: Solver, given_env: Any
+    game: MarkovGame | MarkovGameEnv, seats: list[Seat], solver: EquilibriumFinder, given_env: Any
 ) -> list[Seat]:
     names = _names(seats)
     if names.count("best-response") > 1:

@@ -8,6 +8,7 @@ import functools
 import hashlib
 import itertools
 import json
+import logging
 from typing import Any
 
 import cloudpickle
@@ -39,9 +40,11 @@ from menash_pz.self_play.controller import SelfPlay
 from menash_pz.tournaments.exact_returns import exact_returns
 
 Figures = dict[str, float]  # by the names of their columns
-Field = list[list[Policy]]  # for each seed, each learner's final policy
+Finalists = list[list[Policy]]  # for each seed, each learner's final policy
 
 MEASURING_EPISODES = 10  # that show how long an episode lasts
+
+_log = logging.getLogger("menash_pz")
 
 
 class Modelled:
@@ -98,7 +101,7 @@ class Modelled:
             return {}
         return {"nash_gap": evaluate(self.game, policy, "nash").gap}
 
-    def cross_play(self, field: Field) -> list[Figures]:
+    def cross_play(self, field: Finalists) -> list[Figures]:
         """The first player's return in each pairing."""
         seatings = _seatings(len(field[0]), self.game.num_players)
         returns = [exact_returns(self.game, policies, seatings) for policies in field]
@@ -122,7 +125,7 @@ class Unmodelled:
             ) from None
         self._time = loop_options(env, entry.options)
 
-        sample = self.self_play(None, seed=0)  # which refuses what cannot be trained at all
+        sample = SelfPlay(self._copy(), seed=0, **self._time)  # which refuses what cannot train
         steps = sample.train(MEASURING_EPISODES, record=False).steps
         self._episodes = match_episodes(steps / MEASURING_EPISODES)
         self._is_zero_sum = sample.is_zero_sum
@@ -155,8 +158,14 @@ class Unmodelled:
             return f"has no model. {str(refusal).removesuffix('.')}"
         return None
 
-    def self_play(self, learner: Learner | None, seed: int) -> SelfPlay:
-        return SelfPlay(self._copy(), learner, seed=seed, **self._time)
+    def self_play(self, learner: Learner, seed: int) -> SelfPlay:
+        """What the trial episodes find has been said once, and need not be said for each run."""
+        was_disabled = _log.disabled
+        _log.disabled = True
+        try:
+            return SelfPlay(self._copy(), learner, seed=seed, **self._time)
+        finally:
+            _log.disabled = was_disabled
 
     def uniform_gap(self, equilibrium: str) -> float | None:
         return None
@@ -177,7 +186,7 @@ class Unmodelled:
             "against_uniform_high": mean + margin,
         }
 
-    def cross_play(self, field: Field) -> list[Figures]:
+    def cross_play(self, field: Finalists) -> list[Figures]:
         """The first player's mean return in each pairing, with its 95% interval."""
         env = self._copy()
         pairings = []

@@ -10,6 +10,7 @@ from typing import Any
 
 from menash_envs.checks import InputError
 from menash_envs.storage import PathLike, read_archive, reading, write_archive, write_text
+from menash_pz.policy.archive import archive_parts, stored_fields
 from menash_pz.policy.policy import Policy
 from menash_pz.self_play.curve import (
     FIRST_COLUMNS,
@@ -143,7 +144,7 @@ def run_path(folder: PathLike, key: str) -> Path:
 
 
 def write_run(path: PathLike, run: Run) -> None:
-    policy, arrays = run.policy.parts()
+    policy, arrays = archive_parts(run.policy)
     header = {name: value for name, value in vars(run).items() if name not in ("curve", "policy")}
     header |= {"curve": [dataclasses.asdict(point) for point in run.curve], "policy": policy}
     write_archive(path, "benchmark run", FORMAT_VERSION, header, arrays)
@@ -156,7 +157,7 @@ def read_run(path: PathLike, game: str, learner: str) -> Run:
         header["figures"] = tuple(header["figures"])
         header |= {"game": game, "learner": learner}
         header["curve"] = tuple(stored_point(point) for point in header["curve"])
-        header["policy"] = Policy.from_parts(header["policy"], arrays)
+        header["policy"] = Policy(**stored_fields(Policy, header["policy"], arrays))
         return Run(**{field.name: header[field.name] for field in dataclasses.fields(Run)})
 
 

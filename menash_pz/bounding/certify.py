@@ -26,7 +26,7 @@ from menash_pz.bounding.reply_bounds import NOBODY
 from menash_pz.bounding.rota import Rota
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.policy.seats import Seat
-from menash_pz.self_play.assembly import Run, assemble
+from menash_pz.self_play.assembly import RunParts, assemble
 from menash_pz.self_play.controller import MAX_MET_STATES, MEMORY_LIMIT
 from menash_pz.self_play.declarations import is_declared_stationary
 from menash_pz.self_play.interruption import deferred_signals
@@ -182,7 +182,9 @@ def _declared_clock(
     return clock
 
 
-def _play(run: Run, prover: Prover, episodes: int, stop: threading.Event, is_shown: bool) -> None:
+def _play(
+    run: RunParts, prover: Prover, episodes: int, stop: threading.Event, is_shown: bool
+) -> None:
     deviators = list(range(prover.setting.num_players))
     if _declared_sum(run) is None:  # then the policy's own values need bounds too
         deviators.append(NOBODY)
@@ -196,13 +198,13 @@ def _play(run: Run, prover: Prover, episodes: int, stop: threading.Event, is_sho
         )
 
 
-def _declared_sum(run: Run) -> float | None:
+def _declared_sum(run: RunParts) -> float | None:
     """What the two players' returns add up to, if a model says that it is constant."""
     model = run.seating.adapter.model
     return None if model is None else model.constant_sum
 
 
-def _certificate(run: Run, prover: Prover) -> Certificate:
+def _certificate(run: RunParts, prover: Prover) -> Certificate:
     players = prover.setting.num_players
     replies = np.array([prover.best_response_bound(player) for player in range(players)])
     return Certificate(
@@ -214,7 +216,7 @@ def _certificate(run: Run, prover: Prover) -> Certificate:
     )
 
 
-def _gap_bound(run: Run, prover: Prover, replies: Floats) -> float:
+def _gap_bound(run: RunParts, prover: Prover, replies: Floats) -> float:
     """A zero-sum gap is the sum of the gains, and any other is the largest gain."""
     constant = _declared_sum(run)
     if constant is not None:
@@ -228,7 +230,7 @@ def _gap_bound(run: Run, prover: Prover, replies: Floats) -> float:
     return float(largest_gain)
 
 
-def _assumptions(run: Run, prover: Prover) -> tuple[str, ...]:
+def _assumptions(run: RunParts, prover: Prover) -> tuple[str, ...]:
     setting = prover.setting
     agents = run.seating.adapter.agents
     sentences = [f"The game that is judged has {setting.clock}."]

@@ -11,7 +11,7 @@ from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import compile_call, kernel_for
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.model.cells import cell_counts, offsets_of
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.bounding import reply_bounds
 from menash_pz.bounding.mean_bound import GROUP
 from menash_pz.bounding.reply_bounds import ENTRY, NOBODY, PolicyTable

@@ -11,7 +11,7 @@ from pettingzoo.utils import BaseParallelWrapper
 from menash_envs.checks import Floats, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
-from menash_envs.model.game import SUM_TOLERANCE
+from menash_envs.model.sums import SUM_TOLERANCE
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
 from menash_pz.acting.match import CONFIDENCE, Match, margin_of_error, match_clock, play
 from menash_pz.agents.door import Playable, seat_list, with_names_resolved

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from menash_pz.bounding.deviations import Deviations
-from menash_pz.self_play.assembly import Run
+from menash_pz.self_play.assembly import RunParts
 from menash_pz.self_play.progress import Report
 from menash_pz.self_play.stretches import next_stretch
 
@@ -22,7 +22,7 @@ class Rota:
         self._end_of_turn = 0
         self._stretch = 1
 
-    def play(self, run: Run, last: int, stop: threading.Event, report: Report) -> None:
+    def play(self, run: RunParts, last: int, stop: threading.Event, report: Report) -> None:
         """Until `last` episodes are done in all."""
         if self._turns > 0:  # the learner may have been put to other uses
             self._resume_turn()

@@ -34,7 +34,7 @@ def explain(
     *,
     game_options: dict[str, Any],
 ) -> None:
-    """Show what a policy plays where, what that is worth, and where it loses most."""
+    """Show what a policy plays, and where it loses most."""
     import menash_pz
     from menash_pz.explaining.decisions import Decisions
     from menash_pz.explaining.explanation import Explanation

@@ -19,8 +19,8 @@ def play_with_humans(
     game: str, names: list[str], episodes: int, seed: int | None, game_options: dict[str, Any]
 ) -> None:
     from menash_envs.foreign.rounds import checked_adapter
-    from menash_pz.acting.match import match_clock
-    from menash_pz.acting.seats import Seats
+    from menash_pz.acting.match import match_clock, play_episode
+    from menash_pz.acting.seats_in_play import Seats
     from menash_pz.agents.door import refuse_best_response, seat_list, with_names_resolved
     from menash_pz.compiled.sampling import derive_seeds, episode_seed, resolve_seed
     from menash_pz.naming.specs import loop_options
@@ -38,22 +38,25 @@ def play_with_humans(
     humans = [player for player, name in enumerate(names) if name == HUMAN]
     seats = Seats(adapter, {p: agent for p, agent in enumerate(line_up) if p not in humans}, seed)
 
+    moves: dict[Any, Any] = {}  # those of the last step
+
+    def choose() -> dict[Any, Any]:
+        actions = seats.actions()
+        for player in humans:
+            action = _ask(adapter, player)
+            actions[adapter.agents[player]] = adapter.action_lists[player].action(action)
+        moves.clear()
+        moves.update({agent: actions[agent] for agent in adapter.movers()})
+        return actions
+
+    def tell() -> None:
+        if _shows_all(adapter):
+            _say_moves(adapter, moves)
+
     for episode in range(whole_number("episodes", episodes)):
         adapter.reset(episode_seed(derive_seeds(seed), episode))
         seats.reset(episode)
-        returns = np.zeros(len(names))
-        for step in range(clock.episode_length):
-            actions = seats.actions()
-            for player in humans:
-                action = _ask(adapter, player)
-                actions[adapter.agents[player]] = adapter.action_lists[player].action(action)
-            movers = adapter.movers()
-            rewards, is_over = adapter.step(actions)
-            returns += np.multiply(rewards, clock.discount**step)
-            if _shows_all(adapter):
-                _say_moves(adapter, {agent: actions[agent] for agent in movers})
-            if is_over:
-                break
+        returns, _ = play_episode(adapter, clock, choose, tell)
         if _shows_all(adapter):
             say(_picture(adapter))
         totals = (f"{agent} {figure(total)}" for agent, total in zip(adapter.agents, returns))

@@ -100,7 +100,10 @@ def play(
     *,
     game_options: dict[str, Any],
 ) -> None:
-    """Match agents, and print their mean returns with 95% confidence intervals."""
+    """Play a match between agents.
+
+    Their mean returns are printed, with 95% confidence intervals.
+    """
     from menash_pz.acting import match as matches
     from menash_pz.naming.specs import loop_options
 

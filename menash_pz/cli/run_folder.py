@@ -9,7 +9,7 @@ import numpy as np
 
 from menash_envs.checks import InputError
 from menash_pz.learners.registry import LEARNERS, make_learner
-from menash_pz.policy.history import IN_RUN_FOLDER, history_files
+from menash_pz.policy.kept_policies import IN_RUN_FOLDER, history_files
 from menash_pz.reports.csv_files import write_csv
 from menash_pz.self_play.checkpoints.format import read_checkpoint
 from menash_pz.self_play.controller import SelfPlay

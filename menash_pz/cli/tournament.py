@@ -40,7 +40,7 @@ def tournament(
 ) -> None:
     """Let agents meet in every seating, and rate them."""
     from menash_pz.naming.specs import loop_options
-    from menash_pz.policy.history import read_history
+    from menash_pz.policy.kept_policies import read_history
     from menash_pz.reports.csv_files import csv_text
     from menash_pz.tournaments.cross_play import cross_play
 

@@ -89,10 +89,13 @@ def train(
     *,
     game_options: dict[str, Any],
 ) -> None:
-    """Learn a game by self-play; save the policy, a checkpoint and the curve."""
+    """Learn a game by self-play.
+
+    The policy, a checkpoint and the curve are saved in a folder.
+    """
     from menash_pz.cli.run_folder import RunFolder
     from menash_pz.naming.specs import loop_options, parse_spec, short_name
-    from menash_pz.policy.history import history_files
+    from menash_pz.policy.kept_policies import history_files
     from menash_pz.self_play.controller import SelfPlay
 
     if resume and overwrite:

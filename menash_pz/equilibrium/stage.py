@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from menash_envs.checks import Floats
 from menash_envs.compiled.decorators import inline
 
-Counts = NDArray[np.int32]  # (m,) each player's number of legal actions
+ActionCounts = NDArray[np.int32]  # (m,) each player's number of legal actions
 
 
 class Stage(NamedTuple):
-    counts: Counts
+    counts: ActionCounts
     payoffs: Floats  # (cells, m or more) column i is what player i maximises
     policy: Floats  # (cells,)
 
 
 @inline
-def axis(counts: Counts, player: int) -> tuple[int, int]:
+def axis(counts: ActionCounts, player: int) -> tuple[int, int]:
     """The player's number of actions, and what one more of its action adds to a cell's number."""
     stride = 1
     for later in range(player + 1, len(counts)):
@@ -160,7 +160,7 @@ def payoff_range(stage: Stage, column: int) -> tuple[float, float]:
 
 
 @inline
-def set_marginals(counts: Counts, policy: Floats, strategies: Floats) -> None:
+def set_marginals(counts: ActionCounts, policy: Floats, strategies: Floats) -> None:
     first = 0
     for player in range(len(counts)):
         count, stride = axis(counts, player)
@@ -173,7 +173,7 @@ def set_marginals(counts: Counts, policy: Floats, strategies: Floats) -> None:
 
 
 @inline
-def set_product(counts: Counts, strategies: Floats, policy: Floats) -> None:
+def set_product(counts: ActionCounts, strategies: Floats, policy: Floats) -> None:
     """The joint policy of independent play. It is built in place, one player at a time."""
     policy[0] = 1.0
     size = 1

@@ -7,7 +7,7 @@ import numpy as np
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel
 from menash_pz.equilibrium.solver import LargestStage
-from menash_pz.equilibrium.stage import Counts, Stage, fill, normalise
+from menash_pz.equilibrium.stage import ActionCounts, Stage, fill, normalise
 
 
 class Worths(NamedTuple):
@@ -33,7 +33,7 @@ def new_worths(largest_stage: LargestStage) -> Worths:
 
 
 @inline
-def number_actions(worths: Worths, counts: Counts) -> int:
+def number_actions(worths: Worths, counts: ActionCounts) -> int:
     """Call it first. Returns how many there are."""
     for player in range(len(counts)):
         worths.first[player + 1] = worths.first[player] + counts[player]

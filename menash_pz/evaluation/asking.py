@@ -6,7 +6,6 @@ remembers is found out by asking it again: in another order, and along random ep
 
 import math
 import random
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,8 +13,9 @@ import numpy as np
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
-from menash_envs.foreign.listing.whole_environment import left_as_found, share_contents
+from menash_envs.foreign.listing.whole_environment import share_contents
 from menash_envs.foreign.rounds import checked_adapter
+from menash_envs.foreign.side_play import on_the_side
 from menash_envs.model.action_list import ActionList
 from menash_envs.model.game import MarkovGame, stored_rules
 from menash_envs.model.transitions import END
@@ -134,7 +134,7 @@ def check_env_is_not_read(env: Any, agents: list[AskedAgent]) -> None:
         return
     rng = random.Random(0)
     moves = 0
-    with left_as_found(env), warnings.catch_warnings(action="ignore"):
+    with on_the_side(env):
         adapter = checked_adapter(env)
         if getattr(adapter.env.unwrapped, "render_mode", None) == "human":
             adapter.env.unwrapped.render_mode = None

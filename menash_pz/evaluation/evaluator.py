@@ -10,9 +10,9 @@ from menash_envs.compiled.decorators import kernel_for
 from menash_envs.model.game import MarkovGame, has_penalties, ordinary_spreads, stored_rules
 from menash_pz.equilibrium.solver import Solver
 from menash_pz.evaluation import induction
+from menash_pz.evaluation.free_memory import check_memory
 from menash_pz.evaluation.induction import FOLLOW, set_next_values
 from menash_pz.evaluation.lineup import Lineup
-from menash_pz.evaluation.memory import check_memory
 from menash_pz.policy.policy import Policy
 
 if TYPE_CHECKING:

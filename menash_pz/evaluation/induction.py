@@ -16,7 +16,7 @@ from menash_envs.model.transitions import END, Dynamics
 from menash_pz.equilibrium.careful import ROUNDING
 from menash_pz.equilibrium.solver import Solver, best_deviation, solve_stage_game
 from menash_pz.equilibrium.stage import (
-    Counts,
+    ActionCounts,
     Stage,
     best_response,
     best_swap,
@@ -35,7 +35,7 @@ class Sweep(NamedTuple):
     dynamics: Dynamics
     steps: Ints  # (rows,)
     states: Ints  # (rows,)
-    counts: Counts  # (rows, m)
+    counts: ActionCounts  # (rows, m)
     first_cell: Ints  # (rows + 1,) in a policy over these rows
     game_cell: Ints  # (rows,) the same in `dynamics`
     values: Floats  # (2, S, m) of the step in hand and of the next, by parity
@@ -155,7 +155,9 @@ def add_visits(sweep: Sweep, policy: Floats, discount: float, visits: Floats) ->
 
 
 @kernel
-def make_independent(counts: Counts, first_cell: Ints, policy: Floats, scratch: Floats) -> None:
+def make_independent(
+    counts: ActionCounts, first_cell: Ints, policy: Floats, scratch: Floats
+) -> None:
     """Replace each row's joint distribution by the product of its marginals."""
     for row in range(len(counts)):
         joint = policy[first_cell[row] : first_cell[row + 1]]

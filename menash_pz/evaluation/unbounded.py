@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from menash_envs.checks import Bools, Floats, InputError, Ints
-from menash_envs.model.cells import cell_ranks, offsets_of
+from menash_envs.model.cells import cell_ranks, offsets_of, without_own_part
 from menash_envs.model.cycles import Cycles
 from menash_envs.model.end_components import steps_to_an_exit
 from menash_envs.model.game import MarkovGame, stored_rules
@@ -129,9 +129,7 @@ class UnboundedEvaluator(Evaluator):
             return np.ones(len(cells))
         counts = self.sweep.counts
         strides = np.repeat(counts[:, player + 1 :].prod(axis=1), np.diff(self.sweep.first_cell))
-        with_first_action = np.arange(len(cells)) - cell_ranks(counts, player) * strides
-        others: Floats = np.bincount(with_first_action, cells)[with_first_action].astype(np.float64)
-        return others
+        return without_own_part(cells, cell_ranks(counts, player) * strides)
 
     def _absorption(self, cells: Floats) -> Absorption:
         played = self.chain.played(cells)

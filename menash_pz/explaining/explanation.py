@@ -16,8 +16,8 @@ from menash_pz.agents.door import Playable, lineup_in
 from menash_pz.evaluation.choice import evaluator_for
 from menash_pz.evaluation.evaluator import bytes_needed
 from menash_pz.evaluation.exact import deviation_mode, usual_equilibrium
+from menash_pz.evaluation.free_memory import check_memory
 from menash_pz.evaluation.lineup import Lineup
-from menash_pz.evaluation.memory import check_memory
 from menash_pz.explaining.decisions import decisions
 from menash_pz.policy.distributions import marginals_of
 from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, stored_cells

@@ -8,6 +8,7 @@ action in each information set is the one that earns most, with all that follows
 import numpy as np
 
 from menash_envs.checks import Floats, InputError
+from menash_envs.model.cells import without_own_part
 from menash_envs.model.game import MarkovGame
 from menash_pz.evaluation.exact import Evaluation, Solution, evaluation, usual_equilibrium
 from menash_pz.evaluation.lineup import Lineup
@@ -68,9 +69,7 @@ def values(tree: Tree, moves: list[Floats]) -> tuple[float, ...]:
 def others_part(level: Level, chances: Floats, player: int) -> Floats:
     """For each move, the probability that the other players do as they do in it."""
     own = own_ranks(level.joint_actions, level.counts, player) * stride(level.counts, player)
-    with_first_action = np.arange(len(chances)) - own
-    others: Floats = np.bincount(with_first_action, chances).astype(np.float64)[with_first_action]
-    return others
+    return without_own_part(chances, own)
 
 
 def earnings(tree: Tree, moves: list[Floats], player: int) -> Floats:

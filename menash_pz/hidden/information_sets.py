@@ -8,7 +8,7 @@ import numpy as np
 from menash_envs.checks import Bools, Floats, Ints
 from menash_envs.model.game import MarkovGame
 from menash_envs.model.knowledge import Earnings, told
-from menash_envs.model.state_keys import state_key, state_label
+from menash_envs.model.state_keys import state_key, state_label, without_mask
 from menash_pz.policy import own_history
 
 EMPTY = 0  # the sequence of a player who has not moved yet
@@ -109,8 +109,7 @@ class InformationSets:
 
 def _brief(observation: object) -> str:
     """Cards are mostly shown as long vectors with a few ones."""
-    if isinstance(observation, dict) and observation.keys() == {"observation", "action_mask"}:
-        observation = observation["observation"]
+    observation = without_mask(observation)
     is_long = isinstance(observation, np.ndarray) and observation.size > 8
     if is_long and np.isin(np.asarray(observation), (0, 1)).all():
         return f"ones at {np.flatnonzero(np.asarray(observation)).tolist()}"

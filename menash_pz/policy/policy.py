@@ -14,27 +14,25 @@ from menash_envs.checks import (
     Floats,
     InputError,
     Ints,
-    distributions,
     one_of,
 )
 from menash_envs.model.cells import cell_counts, offsets_of, pad_masks
 from menash_envs.model.clock import Clock
 from menash_envs.model.game import MarkovGame
 from menash_envs.model.limits import check_dense_size
-from menash_envs.storage import Arrays, PathLike, read_archive, write_archive
+from menash_envs.storage import PathLike, read_archive, write_archive
 from menash_pz.policy import own_history, reading
+from menash_pz.policy.archive import FORMAT_VERSION, archive_parts, stored_fields
 from menash_pz.policy.distributions import (
     USE_DISTRIBUTION,
-    independent_cells,
     marginals_of,
     to_dense,
     uniform_cells,
 )
+from menash_pz.policy.from_arrays import rows_from_joint, rows_from_marginals
 from menash_pz.policy.row_index import NO_ROW, RowIndex
 from menash_pz.policy.table_field import TableField
 from menash_pz.policy.validity import fault_in
-
-FORMAT_VERSION = 5
 
 RESTS_ON_HIDDEN_STATE = (
     "This policy may rest on hidden state, since the check of its states was off or did not pass. "
@@ -140,11 +138,7 @@ class Policy:
         Returns:
             That policy.
         """
-        shape = game.reachable.shape
-        _check_shape("joint", joint, (*shape, *game.action_counts))
-        table = distributions("joint", np.reshape(joint, (math.prod(shape), -1)))
-        steps, states = np.indices(shape).reshape(2, -1)
-        return cls.on_game(game, steps, states, table)
+        return cls.on_game(game, *rows_from_joint(game, joint))
 
     @classmethod
     def from_marginals(
@@ -159,25 +153,7 @@ class Policy:
         Returns:
             That policy.
         """
-        if isinstance(marginals, Mapping):
-            marginals = [marginals[agent] for agent in game.agents if agent in marginals]
-        if len(marginals) != game.num_players:
-            raise InputError(
-                f"marginals needs one array for each of {', '.join(map(str, game.agents))}."
-            )
-        for agent, marginal, count in zip(game.agents, marginals, game.action_counts):
-            _check_shape(f"The marginal of {agent}", marginal, (*game.reachable.shape, count))
-        steps, states = np.indices(game.reachable.shape).reshape(2, -1)
-        legal = game.legal[game.layer(steps), states]
-        strategies = np.zeros(legal.shape)
-        for player, (marginal, count) in enumerate(zip(marginals, game.action_counts)):
-            strategies[:, player, :count] = distributions("marginals", marginal).reshape(-1, count)
-        if not strategies[~legal].any():
-            return cls.on_game(game, steps, states, independent_cells(strategies, legal))
-        every = pad_masks([np.ones((len(legal), count), np.bool_) for count in game.action_counts])
-        check_dense_size("A policy with illegal actions", (len(legal), game.num_joint_actions), "")
-        table = independent_cells(strategies, every).reshape(len(legal), -1)
-        return cls.on_game(game, steps, states, table)
+        return cls.on_game(game, *rows_from_marginals(game, marginals))
 
     @classmethod
     def on_game(cls, game: MarkovGame, steps: Ints, states: Ints, table: Floats) -> Self:
@@ -303,7 +279,7 @@ class Policy:
         Args:
             path: a name that ends in `.npz`.
         """
-        write_archive(path, "policy", FORMAT_VERSION, *self.parts())
+        write_archive(path, "policy", FORMAT_VERSION, *archive_parts(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -316,36 +292,7 @@ class Policy:
             The policy.
         """
         with read_archive(path, "policy", FORMAT_VERSION) as (header, arrays):
-            return cls.from_parts(header, arrays)
-
-    def parts(self) -> tuple[dict[str, Any], Arrays]:
-        """The header and the arrays of an archive.
-
-        :meta private:
-        """
-        names = (field.name for field in dataclasses.fields(self))
-        values = {name: getattr(self, "_stored" if name == "table" else name) for name in names}
-        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-        return {name: value for name, value in values.items() if name not in arrays}, arrays
-
-    @classmethod
-    def from_parts(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        """The policy whose `parts` these are.
-
-        :meta private:
-        """
-        values: dict[str, Any] = {**header, **arrays}
-        for name in ("agents", "action_counts", "fixed_seats", "labels"):
-            values |= {name: _hashable(values[name])} if name in values else {}
-        # Earlier versions lack these.
-        optional = (
-            *("discount", "fixed_seats", "labels", "estimates", "state_keys"),
-            *("rests_on_hidden_state", "is_horizon_found", "shares_steps"),
-        )
-        names = (field.name for field in dataclasses.fields(cls))
-        return cls(
-            **{name: values[name] for name in names if name in values or name not in optional}
-        )
+            return cls(**stored_fields(cls, header, arrays))
 
     def __repr__(self) -> str:
         actions = "x".join(map(str, self.action_counts))
@@ -394,13 +341,3 @@ def game_details(game: MarkovGame) -> dict[str, Any]:
 def stored_cells(policy: Policy) -> tuple[Ints, Floats]:
     """The first cell of each row, and the cells' probabilities. The layout is not public."""
     return policy._first_cell, policy._cells
-
-
-def _check_shape(name: str, array: ArrayLike, shape: tuple[int, ...]) -> None:
-    if np.shape(array) != shape:
-        raise InputError(f"{name} has shape {np.shape(array)}; this game needs {shape}.")
-
-
-def _hashable(name: Any) -> Hashable:
-    """JSON stores a tuple as a list."""
-    return tuple(map(_hashable, name)) if isinstance(name, list) else name

@@ -10,7 +10,7 @@ from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.cures import what_works
 from menash_envs.foreign.observability import HiddenInformationError
 from menash_envs.model.game import MarkovGame
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.compiled.sampling import Seeds, derive_seeds
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.learners.engine.driver import Driver
@@ -32,7 +32,7 @@ from menash_pz.self_play.unmodelled.episode_log import EpisodeLog
 from menash_pz.self_play.unmodelled.step_test import StepTest
 
 
-class Run(NamedTuple):
+class RunParts(NamedTuple):
     seating: Seating
     terms: Terms
     evidence: Evidence
@@ -71,7 +71,7 @@ def choose_learner(
 
 def assemble(
     seating: Seating, terms: Terms, evidence: Evidence, learner: Learner, compiled: bool | None
-) -> Run:
+) -> RunParts:
     """It starts the learner, which then knows nothing."""
     adapter = seating.adapter
     terms = _checked(seating, terms, learner)
@@ -90,7 +90,7 @@ def assemble(
         audit = _audit(adapter, terms, evidence, learner, driver.setting)
         source = _audited_loop(seating, terms, driver, audit)
     recorder = Recorder(seating, terms, learner, driver, source, audit)
-    return Run(seating, terms, evidence, learner, driver, source, recorder)
+    return RunParts(seating, terms, evidence, learner, driver, source, recorder)
 
 
 def _checked(seating: Seating, terms: Terms, learner: Learner) -> Terms:

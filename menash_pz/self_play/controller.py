@@ -15,7 +15,7 @@ from menash_envs.storage import PathLike, check_archive_name
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.learners.protocol import Learner
 from menash_pz.policy.policy import Policy
-from menash_pz.self_play.assembly import Run, assemble
+from menash_pz.self_play.assembly import RunParts, assemble
 from menash_pz.self_play.checkpoints.format import read_checkpoint, write_checkpoint
 from menash_pz.self_play.checkpoints.runs import checkpoint_of, resumed_run
 from menash_pz.self_play.curve import Result
@@ -99,7 +99,7 @@ class SelfPlay:
         terms, chosen = first_terms(seating, given, horizon, discount, learner, learner_options)
         self._begin(assemble(seating, terms, Evidence(), chosen, compiled))
 
-    def _begin(self, run: Run) -> None:
+    def _begin(self, run: RunParts) -> None:
         self._run = run
         self._stretch = 1
         self._has_checked_growth = False

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from menash_envs.checks import Floats, player_ranges
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.model.game import covering
+from menash_envs.model.validation import covering
 from menash_pz.learners.protocol import Setting
 from menash_pz.self_play.terms import Terms
 

@@ -10,7 +10,7 @@ from menash_pz.evaluation.exact import Evaluation
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.protocol import Bounds, Learner
-from menash_pz.policy.history import add_to_history, check_history
+from menash_pz.policy.kept_policies import add_to_history, check_history
 from menash_pz.policy.policy import RESTS_ON_HIDDEN_STATE, Policy, game_details
 from menash_pz.self_play.curve import CurvePoint, Result, regret_after
 from menash_pz.self_play.seating import Seating

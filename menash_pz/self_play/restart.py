@@ -10,7 +10,7 @@ from menash_envs.model.clock import until_it_ends
 from menash_envs.model.transitions import END
 from menash_pz.learners.engine.layout import Layout
 from menash_pz.learners.engine.rows import CUT, Trajectory
-from menash_pz.self_play.assembly import Run, assemble
+from menash_pz.self_play.assembly import RunParts, assemble
 from menash_pz.self_play.sources.env_loop import EnvLoop
 from menash_pz.self_play.terms import Terms
 from menash_pz.self_play.unmodelled.audit import shrinkage
@@ -21,7 +21,7 @@ from menash_pz.self_play.unmodelled.surprise import Surprise
 HEADROOM = 1.5  # so that widening is seldom needed again
 
 
-def start_again(run: Run, surprise: Surprise) -> tuple[Run, str]:
+def start_again(run: RunParts, surprise: Surprise) -> tuple[RunParts, str]:
     """The new run, and a notice for the user. If anything fails, `run` is left as it was."""
     earlier = run.source
     assert isinstance(earlier, EnvLoop)
@@ -73,7 +73,7 @@ def _without(terms: Terms, value: str) -> Terms:
     return dataclasses.replace(terms, found=tuple(name for name in terms.found if name != value))
 
 
-def _with_longer_horizon(run: Run) -> tuple[Terms, str]:
+def _with_longer_horizon(run: RunParts) -> tuple[Terms, str]:
     clock = run.terms.clock
     most = until_it_ends(run.seating.adapter.declared_length(), 1.0)
     if clock.steps >= most.steps:
@@ -83,7 +83,7 @@ def _with_longer_horizon(run: Run) -> tuple[Terms, str]:
     return terms, f"the horizon is now {longer:,}"
 
 
-def _with_wider_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
+def _with_wider_range(run: RunParts, surprise: Surprise) -> tuple[Terms, str]:
     assert surprise.rewards is not None
     ranges = run.driver.setting.reward_range
     low = float(ranges.min())
@@ -96,7 +96,7 @@ def _with_wider_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
     return terms, f"reward_range is now {range_text([low, high])}"
 
 
-def _with_narrower_range(run: Run, surprise: Surprise) -> tuple[Terms, str]:
+def _with_narrower_range(run: RunParts, surprise: Surprise) -> tuple[Terms, str]:
     assert surprise.rewards is not None
     ranges = run.driver.setting.reward_range
     narrower = (ranges * shrinkage(surprise.rewards, ranges)).tolist()

@@ -23,7 +23,7 @@ from menash_pz.agents.judging import exploitability
 from menash_pz.compiled.sampling import resolve_seed
 from menash_pz.evaluation.lineup import Lineup
 from menash_pz.hidden.seatings import seating_values
-from menash_pz.policy.history import read_history
+from menash_pz.policy.kept_policies import read_history
 from menash_pz.tournaments.exact_returns import exact_returns
 from menash_pz.tournaments.table import CrossPlay
 

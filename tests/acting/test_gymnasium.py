@@ -10,7 +10,7 @@ from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from menash_envs import InputError, MarkovGameEnv, Outcome, build_game, make_game
 from menash_pz import CrossPlay, cross_play, exploitability, play, seat_env
 from tests.cli.running import menash
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 
 DILEMMA = [[(3, 3), (0, 5)], [(5, 0), (1, 1)]]
 COPIES = 3

@@ -12,7 +12,7 @@ from menash_pz.benchmark.jobs import workload_of
 from menash_pz.benchmark.summary import summarise
 from tests.benchmark.parts import Counter
 from tests.cli.running import menash
-from tests.envs.listing.comparing import Walk
+from tests.envs.foreign.listing.comparing import Walk
 
 
 class Gusty(Walk):

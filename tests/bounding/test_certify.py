@@ -8,7 +8,7 @@ from pettingzoo.utils import BaseParallelWrapper
 from menash_envs import InputError, MarkovGameEnv, from_openspiel, make_game
 from menash_pz import SelfPlay, certify, evaluate, exploitability
 from tests.cli.running import menash, menash_json
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 
 
 class Pennies(Walk):

@@ -6,7 +6,7 @@ import pytest
 from menash_pz import estimate_exploitability
 from tests.bounding.test_certify import Pennies, lopsided
 from tests.cli.running import menash
-from tests.envs.listing.comparing import Walk
+from tests.envs.foreign.listing.comparing import Walk
 
 
 class Maze(Walk):

@@ -1,4 +1,5 @@
 import csv
+import io
 import subprocess
 import sys
 from importlib import metadata
@@ -134,3 +135,16 @@ def test_general_sum_training_says_what_the_marginals_are_worth(tmp_path):
     assert float(last["value_0"]) == pytest.approx(5.25, abs=0.02)
     assert float(last["value_1"]) == pytest.approx(5.25, abs=0.02)
     assert (tmp_path / "run/curve.png").stat().st_size > 10_000
+
+
+def test_no_summary_of_a_command_is_cut_off(tmp_path):
+    assert "..." not in menash(tmp_path, "--help").partition("Commands:")[2]
+
+
+def test_a_person_is_dealt_another_hand_on_each_run_unless_a_seed_is_given(tmp_path, monkeypatch):
+    def played(*flags):
+        monkeypatch.setattr("sys.stdin", io.StringIO("0\n" * 100))
+        return menash(tmp_path, "play", "random_zero_sum(horizon=20)", "human", "uniform", *flags)
+
+    assert played() != played()
+    assert played("--seed", "1") == played("--seed", "1")

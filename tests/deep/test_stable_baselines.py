@@ -12,7 +12,7 @@ from stable_baselines3.common.env_checker import check_env
 from menash_envs import InputError, make_game
 from menash_pz import cross_play, evaluate, exploitability, play, seat_env
 from tests.cli.running import numbers_from
-from tests.envs.listing.comparing import Walk
+from tests.envs.foreign.listing.comparing import Walk
 
 GAME = make_game("oshi_zumo", coins=4)  # which has masks
 

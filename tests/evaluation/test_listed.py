@@ -8,7 +8,7 @@ import menash_pz
 from menash_envs import InputError, MarkovGameEnv, load_game
 from menash_pz import Policy, SelfPlay
 from menash_pz.benchmark import Suite, Trainer, run_suite
-from tests.envs.listing.comparing import listed, walk
+from tests.envs.foreign.listing.comparing import listed, walk
 from tests.foreign import DiceRace, Escape, Together, aec_return, skewed, steps_only
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from menash_envs import InputError, from_pettingzoo, make_game
 from menash_pz import SelfPlay, exploitability, play, solve
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 from tests.foreign import InTurn
 from tests.hidden.games import Kuhn
 

@@ -20,7 +20,7 @@ from menash_pz import (
     seat_env,
     solve,
 )
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 from tests.games import slow
 from tests.hidden.games import End, Move, Tiger, Tree
 

@@ -131,6 +131,11 @@ def test_a_model_that_outgrows_its_limit_stops_and_can_go_on(tmp_path):
 
 
 UNCOMPILED = """
+from menash_pz.learners.engine import rows
+
+rows.NO_ROW = -(2**30)  # NumPy would take the usual -2 and -3 as counting from the end
+rows.CUT = rows.NO_ROW - 1
+
 from menash_envs import make_game
 from menash_pz import SelfPlay
 from menash_pz.learners.registry import LEARNERS, learner_class

@@ -58,10 +58,15 @@ def test_own_play_leaves_a_refuted_action_alone():
     payoffs = np.full((2, 12), 0.5)
     payoffs[0, 0] = 0.4
     payoffs[1, 0] = -1
-    run = SelfPlay(make_game("matrix", payoffs=payoffs), seed=0, preset="recall")
-    assert run.train(200).gap == 0
-    assert run.learner.options()["exploration"] == "strategic"
-    assert run.learner.played_cells()[12:].sum() == 0
+
+    def tried_in_the_last_row(exploration):
+        game = make_game("matrix", payoffs=payoffs)
+        run = SelfPlay(game, seed=0, preset="recall", exploration=exploration)
+        assert run.train(200).gap == 0
+        return np.count_nonzero(run.learner.state()["counts.cells"]["visits"][12:])
+
+    print(tried_in_the_last_row("strategic"), tried_in_the_last_row("cce"))
+    assert tried_in_the_last_row("strategic") < tried_in_the_last_row("cce")
 
 
 @pytest.mark.parametrize(

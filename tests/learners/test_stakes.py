@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from menash_pz import SelfPlay, evaluate, solve
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 from tests.evaluation.test_penalties import game_of, random_arrays, with_forbidden_actions
 from tests.foreign import SKEWED
 from tests.games import slow

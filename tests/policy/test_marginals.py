@@ -6,7 +6,7 @@ import pytest
 
 from menash_envs import InputError, make_game
 from menash_pz import Policy, SelfPlay, evaluate
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 from tests.foreign import SKEWED
 
 

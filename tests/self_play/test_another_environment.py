@@ -7,7 +7,7 @@ import pytest
 
 from menash_envs import InputError
 from menash_pz import SelfPlay, cross_play
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 
 CERTIFIED = {"preset": "certified", "horizon": 1, "reward_range": (-1, 1)}
 

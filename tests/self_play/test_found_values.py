@@ -10,7 +10,7 @@ from pettingzoo.utils.wrappers import BaseWrapper
 
 from menash_envs import InputError, from_pettingzoo, make_game
 from menash_pz import SelfPlay, estimate_exploitability, evaluate, exploitability, play, solve
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 from tests.foreign import InTurn, Together
 from tests.games import Duel
 

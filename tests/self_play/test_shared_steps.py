@@ -11,7 +11,7 @@ from menash_envs import InputError
 from menash_pz import SelfPlay, evaluate, play
 from menash_pz.learners.engine.rows import CUT, Trajectory
 from menash_pz.self_play.unmodelled.step_test import what_follows_the_step
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 from tests.games import assert_same_result, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reward_range is now")

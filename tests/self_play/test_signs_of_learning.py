@@ -3,13 +3,14 @@
 import random
 
 import numpy as np
+import pettingzoo
 import pytest
 
 from menash_envs import make_game
 from menash_pz import Learner, SelfPlay
 from menash_pz.learners.protocol import Bounds
 from tests.cli.running import menash, menash_json
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 
 
 class Cycling(Learner):
@@ -82,7 +83,7 @@ def test_trials_that_paid_nothing_do_not_announce_a_kind_of_game(caplog):
 
 
 RACE = """
-from tests.envs.listing.comparing import walk
+from tests.envs.foreign.listing.comparing import walk
 
 def make_env():
     return walk(lambda self, a, b: (a - b) / 2, length=4)
@@ -98,3 +99,10 @@ def test_the_command_ends_with_a_match_against_uniform_play(tmp_path):
     for seat in summary["against_uniform"]:  # action 1 gains a quarter at each of four steps
         assert seat["policy"] == pytest.approx(1, abs=0.1)
         assert seat["uniform"] == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.slow
+def test_connect_four_is_said_to_be_too_large():
+    env = pettingzoo.make("aec", "classic/connect_four-v3")
+    with pytest.warns(UserWarning, match="too little"):
+        SelfPlay(env, seed=0).train(400)

@@ -5,7 +5,7 @@ from typing import Any
 from menash_envs.checks import InputError, flag, whole_number
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.cures import SEALED_MOVES
-from menash_envs.foreign.listing.attempts import Listing
+from menash_envs.foreign.listing.attempts import Attempts
 from menash_envs.foreign.listing.search import UNKNOWN_HORIZON
 from menash_envs.foreign.listing.whole_environment import left_as_found
 from menash_envs.foreign.observability import HiddenInformationError
@@ -75,7 +75,7 @@ def _list(adapter: Adapter, clock: Clock, max_states: int, progress: Progress) -
     if getattr(adapter.env.unwrapped, "render_mode", None) == "human":
         adapter.env.unwrapped.render_mode = None
     adapter.reset(0)  # some parts of an environment exist only from its first reset on
-    listing = Listing(adapter, clock, max_states, progress)
+    listing = Attempts(adapter, clock, max_states, progress)
     try:
         return listing.game(is_hidden=False)
     except HiddenInformationError as error:

@@ -9,7 +9,7 @@ from pettingzoo import AECEnv
 
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
-from menash_envs.foreign.listing.whole_environment import left_as_found
+from menash_envs.foreign.side_play import on_the_side
 from menash_envs.foreign.turns import FalseMarkError, Turns
 
 EPISODES = 20
@@ -31,13 +31,13 @@ def could_be_rounds(adapter: Adapter) -> bool:
     """Whether a game of turns would pass as one of sealed moves, if it had the mark."""
     if not adapter.turn_based or len(adapter.agents) == 1:
         return False
-    with left_as_found(adapter.env):
+    with on_the_side(adapter.env):
         return _fault_in_rounds(Turns(adapter.env.aec, one_at_a_time=False)) is None
 
 
 def _fault_in_rounds(env: Any) -> str | None:
     # Any other failure is met again, and reported, when the environment is put to use.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"), left_as_found(env):
+    with suppress(Exception), on_the_side(env):
         try:
             _play_rounds(Adapter(env))
         except FalseMarkError as error:

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from menash_envs.checks import Bools, Ints
+from menash_envs.checks import Bools, Floats, Ints
 
 BATCH = 2**18  # entries to expand at a time, so that a large game needs no large copy
 
@@ -90,3 +90,13 @@ def dense_positions(legal: Bools, action_counts: Sequence[int]) -> Ints:
     for played, count in zip(actions, action_counts):
         position = position * count + played
     return position
+
+
+def without_own_part(chances: Floats, own_offsets: Ints) -> Floats:
+    """For each cell, the probability that the other players play their parts of it.
+
+    `own_offsets` says how far each cell lies from the one with the player's first action.
+    """
+    with_first_action = np.arange(len(chances)) - own_offsets
+    others: Floats = np.bincount(with_first_action, chances).astype(np.float64)[with_first_action]
+    return others

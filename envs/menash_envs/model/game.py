@@ -13,24 +13,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from menash_envs.checks import (
-    PROBABILITY_TOLERANCE,
-    USE_LEGAL,
     Bools,
     Floats,
     InputError,
     Ints,
     distributions,
     finite_array,
-    player_ranges,
     whole_number,
 )
 from menash_envs.model.appearance import Appearance
 from menash_envs.model.board import Board
-from menash_envs.model.cells import cell_actions, cell_counts, offsets_of
+from menash_envs.model.cells import cell_counts, offsets_of
 from menash_envs.model.clock import NO_END, checked_clock, checked_discount, is_infinite
 from menash_envs.model.dense import sparse_form
 from menash_envs.model.limits import check_size
-from menash_envs.model.scale import JUMP, ordinary_spread, slack
+from menash_envs.model.scale import JUMP, ordinary_spread
+from menash_envs.model.sums import constant_sum, unbounded_constant_sum
 from menash_envs.model.transitions import (
     END,
     Dynamics,
@@ -40,14 +38,19 @@ from menash_envs.model.transitions import (
     fingerprint,
     with_illegal_cells,
 )
+from menash_envs.model.validation import (
+    check_can_move,
+    check_descriptions,
+    check_outcomes,
+    checked_masks,
+    covering,
+)
 from menash_envs.model.walk import Walk
 from menash_envs.storage import PathLike
 
 NARROWEST = "narrowest"  # as a return_range, it asks for the one that play can fill
-SUM_TOLERANCE = 1e-6  # of the rewards' ordinary spread, within which returns count as constant-sum
 
 Steps = TypeVar("Steps", int, Ints)
-LONGEST_SHOWN_CYCLE = 8  # states
 
 
 class MarkovGame:
@@ -100,7 +103,7 @@ class MarkovGame:
         self.action_counts = tuple(whole_number("An action count", n) for n in action_counts)
         self.num_players = len(self.action_counts)
         self.num_joint_actions = math.prod(self.action_counts)
-        self.legal = _checked_masks(legal, clock.steps, self.action_counts)
+        self.legal = checked_masks(legal, clock.steps, self.action_counts)
         layers, self.num_states = self.legal.shape[:2]
         self.is_stationary = layers == 1
         self.board = board
@@ -114,7 +117,7 @@ class MarkovGame:
         self.features = (
             None if features is None else finite_array("features", features).astype("f4")
         )
-        self._check_descriptions(action_names)
+        check_descriptions(self, action_names)
 
         self.initial = distributions("initial", initial)
         if self.initial.shape != (self.num_states,):
@@ -122,11 +125,11 @@ class MarkovGame:
                 f"initial has shape {self.initial.shape}; it needs ({self.num_states},), one "
                 "probability a state."
             )
-        self._check_masks()
+        check_can_move(self)
         self._first_cell = offsets_of(cell_counts(self.legal))
         check_size(outcomes=np.size(transitions[1]))
         self._dynamics = checked_dynamics(transitions, self.legal, self.action_counts)
-        self._check_outcomes()
+        check_outcomes(self, self._first_cell, self._dynamics)
 
         walk = Walk(self._dynamics, self._first_cell, clock, self.initial)
         self._walk = walk
@@ -146,10 +149,11 @@ class MarkovGame:
         self.return_bounds = clock.return_bounds(
             self.reward_range, self.ends_early, self.return_range
         )
+        rules = self._dynamics, walk, possible_rewards, self._least_spread
         if clock.is_unbounded:
-            self.constant_sum = self._check_unbounded(possible_rewards)
+            self.constant_sum = unbounded_constant_sum(self, self._first_cell, *rules)
         else:
-            self.constant_sum = self._constant_sum(walk, possible_rewards)
+            self.constant_sum = constant_sum(self, *rules)
 
     @classmethod
     def from_arrays(
@@ -342,66 +346,6 @@ class MarkovGame:
         actions = "x".join(map(str, self.action_counts))
         return f"<MarkovGame {self.name}: {kind}, {self.clock}, S={self.num_states}, {actions}>"
 
-    def _check_descriptions(self, action_names: Sequence[Sequence[str]] | None) -> None:
-        if any(isinstance(names, str) for names in action_names or ()):
-            raise InputError("action_names needs one list of names a player, not one name.")
-        if self.features is not None and self.features.shape[:-1] != self.legal.shape[1:3]:
-            raise InputError(
-                f"features needs the shape ({self.num_states}, {self.num_players}, any)."
-            )
-        if self.appearance and not self.appearance.fits(self.num_states, self.action_counts):
-            raise InputError("The game's appearance does not fit its states and actions.")
-        if self.state_names is not None and len(self.state_names) != self.num_states:
-            raise InputError(f"state_names needs {self.num_states} names, one a state.")
-        if self.action_names and tuple(map(len, self.action_names)) != self.action_counts:
-            raise InputError(f"action_names needs one list a player, sized {self.action_counts}.")
-
-    def _place(self, layer: int, state: int) -> str:
-        return f"state {self.state_name(state)}" + ("" if self.is_stationary else f", step {layer}")
-
-    def _cell_name(self, cell: int) -> str:
-        node = int(np.searchsorted(self._first_cell, cell, "right")) - 1
-        layer, state = divmod(node, self.num_states)
-        _, actions = cell_actions(self.legal[layer, state, None])
-        chosen = (int(played[cell - self._first_cell[node]]) for played in actions)
-        names = ", ".join(self.action_name(*choice) for choice in enumerate(chosen))
-        return f"{self._place(layer, state)}, actions ({names})"
-
-    def _check_masks(self) -> None:
-        stuck = np.argwhere(~self.legal.any(axis=-1))
-        if len(stuck):
-            layer, state, player = stuck[0]
-            raise InputError(
-                f"player_{player} has no legal action in {self._place(layer, state)}. Allow at "
-                "least one, such as a move that does nothing."
-            )
-
-    def _check_outcomes(self) -> None:
-        offsets, next_state, probability, rewards = table = self._dynamics
-        empty = np.flatnonzero(np.diff(offsets) == 0)
-        if len(empty):
-            cell = empty[0]
-            raise InputError(
-                f"The transition probabilities of {self._cell_name(cell)} sum to 0, not to 1."
-            )
-        for fault, wrong in (
-            ("A probability is negative or NaN", ~(probability >= 0)),
-            ("A reward is NaN or infinite", ~table.by_outcome(np.isfinite(rewards.sum(axis=1)))),
-            ("A next state does not exist", (next_state < END) | (next_state >= self.num_states)),
-        ):
-            if wrong.any():
-                owner = int(np.searchsorted(offsets, wrong.argmax(), "right")) - 1
-                cure = f" {USE_LEGAL}" if "reward" in fault else ""
-                raise InputError(f"{fault} in {self._cell_name(owner)}.{cure}")
-        totals = np.add.reduceat(probability, offsets[:-1])
-        faulty = np.flatnonzero(np.abs(totals - 1) > PROBABILITY_TOLERANCE)
-        if len(faulty):
-            cell = faulty[0]
-            raise InputError(
-                f"The transition probabilities of {self._cell_name(cell)} sum to "
-                f"{totals[cell]:.9g}, not to 1."
-            )
-
     def checked_return_range(self, declared: ArrayLike) -> Floats:
         """Refuse a declared range that the return from some step on can leave.
 
@@ -417,63 +361,8 @@ class MarkovGame:
         ]
         return np.array(actual)
 
-    def _check_unbounded(self, possible_rewards: Floats) -> float | None:
-        """Refuse a game that may have no value without a horizon. Returns its constant sum."""
-        from menash_envs.model.cycles import Cycles  # which loads SciPy and numba
-
-        cure = "Give the most steps as horizon (--horizon), or a discount below 1 (--discount)."
-        cycles = Cycles(self._dynamics, self._first_cell, self.reachable[0])
-        cycle = cycles.one_that_pays()
-        if cycle is not None:
-            names = [self.state_name(state) for state in cycle.states]
-            if len(names) > LONGEST_SHOWN_CYCLE:
-                names[LONGEST_SHOWN_CYCLE - 2 : -1] = ["..."]
-            raise InputError(
-                f"Play can go round the states {' -> '.join(names)} for ever, and is paid on the "
-                f"way, in {self._cell_name(cycle.cell)}. So a return may be infinite. {cure}"
-            )
-        if self.num_players == 1:
-            return None
-        sums = possible_rewards.sum(axis=1)
-        rounding = SUM_TOLERANCE * ordinary_spreads(self).min()
-        if self.num_players == 2 and np.abs(sums).max() <= rounding:
-            return 0.0
-        if self.num_players == 2 and not cycles.exist:  # then every episode has one ending
-            sums, is_ending = self._walk.sums_and_endings()
-            is_constant = np.ptp(sums[is_ending]) <= rounding
-            if is_constant and np.abs(sums[~is_ending]).max(initial=0) <= rounding:
-                return float(sums[is_ending].mean())
-        if not cycles.exist:  # it ends whatever is played
-            return None
-        raise InputError(
-            "With no horizon and no discount, a game that can go on for ever must have one player, "
-            f"or two whose returns sum to 0. This is a general-sum game of {self.num_players} "
-            f"players. {cure}"
-        )
-
-    def _constant_sum(self, walk: Walk, possible_rewards: Floats) -> float | None:
-        if self.num_players != 2:
-            return None
-        if not possible_rewards.sum(axis=1).any():
-            return 0.0
-        # Each outcome's sum is known only to within the rounding of its own rewards.
-        rewards = possible_rewards if self.clock.is_endless else self._dynamics.rewards
-        sums = rewards.sum(axis=1)
-        rounding = 4 * np.spacing(np.abs(rewards).max(axis=1))
-        steps = self.clock.remaining()[0]
-        if self.clock.is_endless:  # then every step must pay the same sum, and an ending pays 0
-            endings = [0.0] * self.ends_early
-            lowest = np.append(sums + rounding, endings).min() * steps
-            highest = np.append(sums - rounding, endings).max() * steps
-        else:
-            lowest = -walk.highest_returns(-sums - rounding)[0]
-            highest = walk.highest_returns(sums - rounding)[0]
-        excess = highest - lowest - 4 * steps * np.spacing(abs(highest))
-        if excess > steps * SUM_TOLERANCE * min(np.ptp(column) for column in possible_rewards.T):
-            return None
-        if excess > 0 and excess > steps * SUM_TOLERANCE * ordinary_spreads(self).min():
-            return None
-        return float(lowest + highest) / 2
+    def _least_spread(self) -> float:
+        return float(self._ordinary_spreads.min())
 
     @cached_property
     def _ordinary_spreads(self) -> Floats:
@@ -518,32 +407,3 @@ def remade(game: MarkovGame, **changes: Any) -> MarkovGame:
     kept["transitions"] = game._dynamics
     kept["horizon"] = game.clock.given_horizon
     return MarkovGame(**{**kept, **changes})
-
-
-def _checked_masks(legal: ArrayLike, horizon: int, counts: tuple[int, ...]) -> Bools:
-    masks = np.asarray(legal)
-    if masks.shape[2:] != (len(counts), max(counts, default=0)) or len(masks) not in (1, horizon):
-        raise InputError(
-            f"legal has shape {masks.shape}; it needs (1 or {horizon}, states, {len(counts)}, "
-            f"{max(counts, default=0)}), one mask a player."
-        )
-    check_size(horizon, masks.shape[1], mask_bytes=masks.size)
-    masks = np.require(masks, np.bool_, ["C", "A", "W"])
-    if any(masks[:, :, player, count:].any() for player, count in enumerate(counts)):
-        raise InputError(f"legal allows an action that does not exist; players have {counts}.")
-    sizes = masks.sum(axis=-1, dtype=np.int32).prod(axis=-1, dtype=np.float64)
-    check_size(joint_actions=int(sizes.max(initial=0)), cells=int(sizes.sum()))
-    return masks
-
-
-def covering(name: str, declared: ArrayLike, actual: Floats) -> Floats:
-    """Check that a declared range holds each player's actual (low, high)."""
-    ranges = player_ranges(name, declared, len(actual))
-    for player, ((low, high), (least, most)) in enumerate(zip(ranges, actual)):
-        below, above = slack(np.array([least, most]), 1e-10)
-        if least < low - below or most > high + above:
-            raise InputError(
-                f"{name} is ({low:g}, {high:g}) for player_{player}, but the game pays from "
-                f"{least:g} to {most:g}. Widen {name}."
-            )
-    return ranges

@@ -46,6 +46,13 @@ def state_label(state: Any) -> str:
     return text if len(text) <= LABEL_LENGTH else f"{text[:LABEL_LENGTH]}... #{-state_key(state):x}"
 
 
+def without_mask(observation: Any) -> Any:
+    """For a label, which need not repeat the legal actions."""
+    if isinstance(observation, dict) and observation.keys() == {"observation", "action_mask"}:
+        return observation["observation"]
+    return observation
+
+
 def _plain(value: Any) -> Any:
     if value is None or type(value) in (int, str, bytes):
         return value

@@ -32,7 +32,7 @@ class Positions(NamedTuple):
     draws: Ints  # how many numbers the copy has taken from its stream
 
 
-class Results(NamedTuple):
+class StepResults(NamedTuple):
     """Of one step. They are 0 for a copy that did not move."""
 
     rewards: Floats  # (copies, m)
@@ -102,14 +102,14 @@ class Copies:
     def restart(self, chosen: Bools) -> None:
         self._call(_restart, self._rules, self._positions(), chosen)
 
-    def step(self, actions: Ints, moving: Bools) -> Results:
+    def step(self, actions: Ints, moving: Bools) -> StepResults:
         """`actions` is (m, copies), and each must exist. A copy that ends waits for `restart`."""
         if not self._is_started:
             raise InputError("No episode is under way; call reset() before step().")
         if self.on_step is not None:
             begun = np.count_nonzero(moving & (self.steps == 0))
             self.on_step(int(begun), int(np.count_nonzero(moving)))
-        results = Results(
+        results = StepResults(
             rewards=np.zeros((self.count, self.game.num_players)),
             terminated=np.zeros(self.count, np.bool_),
             truncated=np.zeros(self.count, np.bool_),
@@ -158,7 +158,12 @@ def _restart(rules: Rules, positions: Positions, chosen: Bools) -> None:
 
 @kernel
 def _step(
-    rules: Rules, positions: Positions, actions: Ints, moving: Bools, length: int, results: Results
+    rules: Rules,
+    positions: Positions,
+    actions: Ints,
+    moving: Bools,
+    length: int,
+    results: StepResults,
 ) -> None:
     states = len(rules.legal) // rules.layers
     for copy in range(len(moving)):

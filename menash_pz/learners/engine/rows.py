@@ -141,7 +141,9 @@ def row_after(rows: Rows, step: int, node: int) -> int:
 def shared_steps(rows: Rows, trajectory: Trajectory, step: int) -> tuple[int, int]:
     """The first and last step whose rows can learn from this step of the trajectory."""
     node = rows.node[trajectory.nodes[step]]
-    return step if trajectory.nodes[step + 1] == CUT else node.first_step, node.last_step
+    if trajectory.nodes[step + 1] == CUT:  # an earlier step would need to know what follows
+        return step, node.last_step
+    return node.first_step, node.last_step
 
 
 @inline

@@ -52,7 +52,7 @@ class Confidence(NamedTuple):
     log: float  # log(2AB / delta)
 
 
-class Certificate(NamedTuple):
+class ProofTables(NamedTuple):
     v: Floats  # (rows, sides) bounds on the best responses to `kept`
     kept: Floats  # (actions,) each marginal, from when the opponent's V last fell
     start_cells: Table  # (sides,) of CELL: the draw of the start state, as one more cell
@@ -61,7 +61,7 @@ class Certificate(NamedTuple):
 
 def parts(learner: Options, store: Store, rows: Rows) -> dict[str, Any]:
     sides = make_sides(learner.setting, True)
-    certificate = Certificate(
+    certificate = ProofTables(
         store.array("certificate.v", ROWS, 2),
         store.array("certificate.kept", ACTIONS),
         store.fixed("certificate.start_cells", np.zeros(2, CELL)),
@@ -169,7 +169,7 @@ def _bonus(cell: Record, tilt: float, level: float, shares: float) -> float:
 
 
 @inline
-def _tighten(rows: Rows, values: Values, certificate: Certificate, row: int) -> None:
+def _tighten(rows: Rows, values: Values, certificate: ProofTables, row: int) -> None:
     """Lower V(s) to the best response to the opponent's strategy, and keep that strategy."""
     stage = stage_of(rows, values.q, rows.policy, row)
     for side in range(2):

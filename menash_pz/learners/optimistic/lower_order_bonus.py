@@ -46,6 +46,7 @@ def new_lower_order_bonus(
         tuning.c_sqrt_n * scale,
         tuning.c_td,
         tuning.c_lone_mover,
+        # Checkpoints hold these arrays under this older name, so it must stay.
         store.array("second_chance.row", ROWS, dtype=ROW),
         store.fixed("second_chance.step", np.zeros(len(sides.v_max), STEP)),
     )

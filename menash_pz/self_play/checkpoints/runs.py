@@ -12,7 +12,7 @@ from menash_pz.learners.engine.tabular import TabularLearner
 from menash_pz.learners.me_nash.learner import MENashQL
 from menash_pz.learners.protocol import Learner
 from menash_pz.learners.registry import learner_name
-from menash_pz.self_play.assembly import Run, assemble, choose_learner
+from menash_pz.self_play.assembly import RunParts, assemble, choose_learner
 from menash_pz.self_play.checkpoints import version_1, version_3
 from menash_pz.self_play.checkpoints.format import Checkpoint
 from menash_pz.self_play.checkpoints.matching import (
@@ -39,7 +39,7 @@ _FINDINGS = (
 )
 
 
-def checkpoint_of(run: Run) -> Checkpoint:
+def checkpoint_of(run: RunParts) -> Checkpoint:
     terms = run.terms
     adapter = run.seating.adapter
     layout = run.driver.layout()
@@ -75,7 +75,7 @@ def resumed_run(
     learner: Learner | None,
     changes: dict[str, Any],
     compiled: bool | None,
-) -> Run:
+) -> RunParts:
     """`changes` are to its terms."""
     adapter = seating.adapter
     with reading(path, "checkpoint"):
@@ -122,7 +122,7 @@ def _terms(saved: Checkpoint, adapter: Adapter) -> Terms:
     )
 
 
-def _restore(run: Run, saved: Checkpoint) -> None:
+def _restore(run: RunParts, saved: Checkpoint) -> None:
     """Put a checkpoint's arrays into a run that has just been assembled."""
     driver = run.driver
     source = run.source

@@ -14,7 +14,7 @@ from menash_envs.model.cells import cell_counts
 from menash_envs.model.clock import Clock
 from menash_envs.model.state_keys import state_label
 from menash_envs.model.transitions import END
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.compiled.sampling import Seeds, episode_seed
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.layout import Layout

@@ -114,7 +114,7 @@ def _simulate(
     node_cells: Ints,
     pause: Ints,
     progress: Ints,
-    tallied: tally.Tables,
+    tallied: tally.TallyTables,
     looks_past: bool,
     until: int,
 ) -> int:

@@ -19,7 +19,7 @@ SUMS = record(
 RECENT_LAG = 10.0
 
 
-class Tables(NamedTuple):
+class TallyTables(NamedTuple):
     discount: float
     tried: Bools  # (node cells,)
     sums: Table  # (1,) of SUMS
@@ -27,7 +27,7 @@ class Tables(NamedTuple):
 
 
 @kernel
-def add_episode(tables: Tables, node_cells: Ints, rewards: Floats) -> None:
+def add_episode(tables: TallyTables, node_cells: Ints, rewards: Floats) -> None:
     """`node_cells` has each step's joint action, among the cells of all nodes."""
     new_steps = 0
     weight = 1.0
@@ -50,7 +50,7 @@ def add_episode(tables: Tables, node_cells: Ints, rewards: Floats) -> None:
 class Tally:
     def __init__(self, players: int, discount: float) -> None:
         nothing = np.zeros(0, np.bool_)
-        self.tables = Tables(float(discount), nothing, np.zeros(1, SUMS), np.zeros(players))
+        self.tables = TallyTables(float(discount), nothing, np.zeros(1, SUMS), np.zeros(players))
 
     def make_room(self, node_cells: int) -> int:
         """Returns the bytes that this took."""

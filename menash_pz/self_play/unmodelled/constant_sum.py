@@ -4,7 +4,7 @@ import numpy as np
 
 from menash_envs.checks import Floats
 from menash_envs.model.clock import Clock
-from menash_envs.model.game import SUM_TOLERANCE
+from menash_envs.model.sums import SUM_TOLERANCE
 from menash_pz.self_play.terms import Evidence
 
 

@@ -1,14 +1,13 @@
 """Refuses, early in a run, a game whose tables would outgrow their limits long before its end."""
 
 import random
-import warnings
 from collections import defaultdict
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.census import Census
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
-from menash_envs.foreign.listing.whole_environment import left_as_found
+from menash_envs.foreign.side_play import side_adapter
 from menash_envs.model.state_keys import quick_digest
 from menash_pz.learners.engine.driver import Driver
 from menash_pz.learners.engine.tabular import TabularLearner
@@ -50,12 +49,7 @@ def _has_more_rows(adapter: Adapter, driver: Driver, rows: int) -> bool:
     setting = driver.setting
     censuses = defaultdict[int, Census](Census)
     moves = 0
-    with (
-        left_as_found(adapter.given_env, adapter.state_fn),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        own = Adapter(adapter.given_env, adapter.state_fn, adapter.turn_based)
-        own.state_source = adapter.state_source
+    with side_adapter(adapter) as own:
         while moves < MAX_MOVES:
             met = defaultdict[int, set[int]](set)
             for move in random_moves(own, reset_at_random(own, rng), rng, setting.episode_length):

@@ -3,18 +3,17 @@
 They leave no trace on the environment. A usual value that they bear out is kept.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from menash_envs.checks import Floats
 from menash_envs.foreign.adapter import Adapter
-from menash_envs.foreign.listing.whole_environment import left_as_found
+from menash_envs.foreign.side_play import side_adapter
 from menash_envs.model.clock import Clock
 from menash_envs.model.state_keys import state_key
 from menash_envs.model.transitions import END
-from menash_pz.acting.seats import Seats
+from menash_pz.acting.seats_in_play import Seats
 from menash_pz.learners.engine.rows import CUT, Trajectory
 from menash_pz.policy.seats import AskedSeat, Seat, UniformSeat
 from menash_pz.policy.stable_baselines import ModelAgent
@@ -41,12 +40,7 @@ def trial_episodes(
         if isinstance(seat, AskedSeat) and not isinstance(seat.agent, ModelAgent)
     ]
     try:
-        with (
-            left_as_found(adapter.given_env, [adapter.state_fn, *users_code]),
-            warnings.catch_warnings(action="ignore"),  # training gives them again
-        ):
-            own = Adapter(adapter.given_env, adapter.state_fn, adapter.turn_based)
-            own.state_source = adapter.state_source
+        with side_adapter(adapter, users_code) as own:
             everyone = dict.fromkeys(range(len(own.agents)), UniformSeat()) | opponents
             seats = Seats(own, everyone, seed=0)
             learning = [name for seat, name in enumerate(own.agents) if seat not in opponents]

@@ -1,14 +1,13 @@
 """A few seeded episodes of random play, by which a checkpoint knows an environment again."""
 
 import random
-import warnings
 from typing import Any
 
 import numpy as np
 
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.real_play import random_moves, reset_at_random
-from menash_envs.foreign.listing.whole_environment import left_as_found
+from menash_envs.foreign.side_play import on_the_side
 
 EPISODES = 40
 STEPS = 200  # in all
@@ -44,10 +43,7 @@ def _played(adapter: Adapter) -> dict[str, Any] | None:
     states: list[int | None] = []
     rewards: list[list[float]] = []
     try:
-        with (
-            left_as_found(adapter.given_env, adapter.state_fn),
-            warnings.catch_warnings(action="ignore"),
-        ):
+        with on_the_side(adapter.given_env, adapter.state_fn):
             random.seed(0)  # for an environment that ignores its seed
             np.random.seed(0)  # noqa: NPY002
             own = Adapter(adapter.given_env, adapter.state_fn, adapter.turn_based)

@@ -40,7 +40,7 @@ CUT_BY_SHIMMY = (
 _log = logging.getLogger("menash_pz")
 
 
-class Listing:
+class Attempts:
     """The environment must have been reset."""
 
     def __init__(self, adapter: Adapter, clock: Clock, max_states: int, progress: Progress) -> None:

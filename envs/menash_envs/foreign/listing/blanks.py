@@ -26,7 +26,7 @@ from menash_envs.foreign.listing.chance import Chance
 from menash_envs.foreign.listing.operators import ARITHMETIC, COMPARISONS, trap_every_use
 from menash_envs.foreign.listing.signals import Restart
 
-Counts = tuple[int, ...]  # the value of each counter
+CounterValues = tuple[int, ...]  # the value of each counter
 FAR_VALUES = (1_000_003, -1_000_003)  # a varied part is tried with these, and with 0
 
 # A stand-in cannot answer `is`, so None, booleans, enums and objects are never replaced.
@@ -85,7 +85,7 @@ class Shift(NamedTuple):
     sign: int
     offset: int
 
-    def value(self, counts: Counts) -> int:
+    def value(self, counts: CounterValues) -> int:
         return self.sign * counts[self.counter] + self.offset
 
 
@@ -94,7 +94,7 @@ class Comparison(NamedTuple):
     relation: Callable[[Any, Any], bool]
     right: float
 
-    def holds(self, counts: Counts) -> bool:
+    def holds(self, counts: CounterValues) -> bool:
         return self.relation(self.left.value(counts), self.right)
 
 
@@ -108,7 +108,9 @@ class HiddenParts:
         self.counters: list[Part] = []
         self.begin((), [])
 
-    def begin(self, counts: Counts, live: list[Any], far: tuple[Part, int] | None = None) -> None:
+    def begin(
+        self, counts: CounterValues, live: list[Any], far: tuple[Part, int] | None = None
+    ) -> None:
         """`live` are the counters' stand-ins. `far` gives one varied part a value other than 0."""
         self._counts = counts
         self._live = live

@@ -1,6 +1,7 @@
 """Large tables that the environment only reads. Snapshots pass over them, to stay cheap."""
 
 import marshal
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ PLAIN_BYTES_A_MOVE = 5000
 BYTES_A_MOVE = 250
 
 
-class Constants:
+class ConstantTables:
     """`tables` are taken to be constant, until a check finds that one has changed.
 
     Without `takes_large`, only dicts of spaces are.
@@ -41,21 +42,14 @@ class Constants:
         self._values = []
         self._moves = 0
         cost = 0.0
-        holders = list(self._root.values())
-        met = set(map(id, holders))
-        for holder in holders:
-            for item in _members(holder):
-                if id(item) in met or id(item) in self._changing:
-                    continue
-                met.add(id(item))
-                if kind_of(type(item)) not in CONTAINERS:  # any attribute of an object may change
-                    holders.append(item)
-                    continue
-                value, size, moves = _inspected(item)
-                if _is_about_spaces(item) or (size > LARGE and self._takes_large):
-                    self.tables.append(item)
-                    self._values.append(value)
-                    cost += moves
+        for table in _containers_in(self._root):
+            if id(table) in self._changing:
+                continue
+            value, size, moves = _inspected(table)
+            if _is_about_spaces(table) or (size > LARGE and self._takes_large):
+                self.tables.append(table)
+                self._values.append(value)
+                cost += moves
         self._interval = max(int(cost), 1) if self.has_large_tables else LARGE
 
     def after_move(self) -> None:
@@ -72,16 +66,22 @@ class Constants:
 
 def plain_tables(root: dict[str, Any]) -> list[Any]:
     """Those that hold nothing but data, so that a search for code or generators can pass them."""
-    tables = []
+    return [table for table in _containers_in(root) if len(_plain_value(table) or b"") > LARGE]
+
+
+def _containers_in(root: dict[str, Any]) -> Iterator[Any]:
+    """The containers that the root's objects hold as attributes, at any depth of objects."""
     holders = list(root.values())
     met = set(map(id, holders))
-    for holder in holders:
+    for holder in holders:  # which grows
         for item in _members(holder):
-            if id(item) not in met:
-                met.add(id(item))
+            if id(item) in met:
+                continue
+            met.add(id(item))
+            if kind_of(type(item)) in CONTAINERS:
+                yield item
+            else:
                 holders.append(item)
-                tables += [item] if len(_plain_value(item) or b"") > LARGE else []
-    return tables
 
 
 def _plain_value(table: Any) -> bytes | None:

@@ -28,7 +28,7 @@ Rewards = tuple[float, ...]
 Maker = Callable[[Move], Arrival]  # makes a move under the probe's `Chance`
 
 
-class Spread(NamedTuple):
+class NoisyRewards(NamedTuple):
     rewards: list[Rewards]  # equally likely
     high_arrival: Arrival  # if the environment keeps the noise, this position must play alike
 
@@ -47,7 +47,7 @@ class NoiseProbe:
     def begin_joint_action(self) -> None:
         self._known.clear()
 
-    def spread(self, move: Move, low: Arrival, make: Maker) -> Spread:
+    def spread(self, move: Move, low: Arrival, make: Maker) -> NoisyRewards:
         """`low` is where the move arrives with all its noise in the lower tail."""
         if self._is_hidden:
             self._chance.refuse(
@@ -58,7 +58,7 @@ class NoiseProbe:
         # Many draws often end alike, as when a queue is full. Then one of them is probed in full.
         if (low, high) not in self._known:
             self._known[low, high] = self._probe_in_full(move, low, high, make)
-        return Spread(self._known[low, high], high)
+        return NoisyRewards(self._known[low, high], high)
 
     def _probe_in_full(self, move: Move, low: Arrival, high: Arrival, make: Maker) -> list[Rewards]:
         count = len(low.noise)

@@ -12,14 +12,14 @@ from menash_envs.model.transitions import END
 JOINT_ACTION, NEXT_STATE, PROBABILITY, FIRST_REWARD = range(4)
 ROUNDING = 1e-9  # relative; two ways to compute one number can differ by this much
 
-Outcome = tuple[int, int, tuple[float, ...]]  # a joint action, a next state, and the rewards
+RuleOutcome = tuple[int, int, tuple[float, ...]]  # a joint action, a next state, and the rewards
 
 
 class Rule:
     """`table` has a line for each outcome, in order of joint action."""
 
-    def __init__(self, outcomes: Iterable[tuple[Outcome, float]]) -> None:
-        merged: dict[Outcome, float] = {}
+    def __init__(self, outcomes: Iterable[tuple[RuleOutcome, float]]) -> None:
+        merged: dict[RuleOutcome, float] = {}
         for outcome, probability in outcomes:
             merged[outcome] = merged.get(outcome, 0.0) + probability
         lines = [

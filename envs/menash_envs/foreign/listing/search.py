@@ -12,12 +12,12 @@ from typing import NamedTuple, NoReturn
 
 from menash_envs.checks import InputError
 from menash_envs.foreign.listing import stray_draws
-from menash_envs.foreign.listing.blanks import Comparison, Counts, Shift
+from menash_envs.foreign.listing.blanks import Comparison, CounterValues, Shift
 from menash_envs.foreign.listing.branches import Branches
 from menash_envs.foreign.listing.chance import Script, script_of
 from menash_envs.foreign.listing.equivalence import kinds_of_start
 from menash_envs.foreign.listing.noise import NoiseProbe, Rewards
-from menash_envs.foreign.listing.rules import Outcome, Rule
+from menash_envs.foreign.listing.rules import Rule, RuleOutcome
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.stepper import Arrival, Move, Position, Stepper, history
 from menash_envs.foreign.observability import HiddenInformationError
@@ -42,7 +42,7 @@ NO_END = (
 )
 UNKNOWN_HORIZON = MAX_HORIZON + 1  # the listing finds the true one, before it gets so far
 
-Frontier = dict[Counts, frozenset[Position]]
+Frontier = dict[CounterValues, frozenset[Position]]
 
 
 class EndlessPlayError(InputError):
@@ -131,10 +131,10 @@ class Search:
                 actions = rng.choice(self._choices(arrival.position))
                 move = Move(arrival.position, arrival.counts_after(move.counts), actions)
 
-    def _add_starts(self, origin: Position | None, counts: Counts) -> dict[int, float]:
+    def _add_starts(self, origin: Position | None, counts: CounterValues) -> dict[int, float]:
         """Reset from `origin` in every way. Returns the probabilities of the start states."""
         starts: dict[int, float] = {}
-        added: dict[Counts, set[Position]] = {}
+        added: dict[CounterValues, set[Position]] = {}
         branches = self._branches(Move(origin, counts, None), {})
         for script, (probability, arrival) in branches.items():
             assert arrival.position is not None and arrival.position.state is not None
@@ -194,7 +194,7 @@ class Search:
                 self._enter(expansion, whole, step)
         return whole, following
 
-    def _layer(self, positions: frozenset[Position], counts: Counts, step: int) -> Layer:
+    def _layer(self, positions: frozenset[Position], counts: CounterValues, step: int) -> Layer:
         """The part of a step that has these counts."""
         is_last = step + 1 == self._clock.horizon
         known = self._layers.get((positions, self._answers(counts), is_last))
@@ -215,7 +215,7 @@ class Search:
         self._layers[positions, self._answers(counts), is_last] = layer
         return layer
 
-    def _answers(self, counts: Counts) -> tuple[bool, ...]:
+    def _answers(self, counts: CounterValues) -> tuple[bool, ...]:
         return tuple(comparison.holds(counts) for comparison in self._comparisons)
 
     def _enter(self, expansion: Expansion, layer: Layer, step: int) -> Expansion:
@@ -228,15 +228,15 @@ class Search:
                 self._refuse_hidden_state(first, expansion, f"At step {step}")
         return first
 
-    def _known_expansion(self, position: Position, counts: Counts) -> Expansion | None:
+    def _known_expansion(self, position: Position, counts: CounterValues) -> Expansion | None:
         for expansion in self._expansions.get(position, ()):
             if all(test.holds(counts) == answer for test, answer in expansion.answers.items()):
                 return expansion
         return None
 
-    def _expand(self, position: Position, counts: Counts) -> Expansion:
+    def _expand(self, position: Position, counts: CounterValues) -> Expansion:
         answers: dict[Comparison, bool] = {}
-        outcomes: list[tuple[Outcome, float]] = []
+        outcomes: list[tuple[RuleOutcome, float]] = []
         successors: dict[tuple[Shift, ...], dict[Position, None]] = {}
         made: list[tuple[Move, Arrival]] = []
         for joint_action, actions in enumerate(self._choices(position)):
@@ -320,7 +320,7 @@ class Search:
         if _is_checked(self._endings):
             self._check_reset(*self._stepper.ending_of(move))
 
-    def _check_reset(self, origin: Position, counts: Counts) -> None:
+    def _check_reset(self, origin: Position, counts: CounterValues) -> None:
         """A reset from there must give a known start; else its starts are searched too."""
         stepper = self._stepper
         arrival = stepper.make(Move(origin, counts, None), random.Random(0))
@@ -407,7 +407,7 @@ class Search:
         )
 
 
-def _merged(groups: Iterable[tuple[Counts, Iterable[Position]]]) -> Frontier:
+def _merged(groups: Iterable[tuple[CounterValues, Iterable[Position]]]) -> Frontier:
     frontier: Frontier = {}
     for counts, positions in groups:
         frontier[counts] = (

@@ -10,7 +10,7 @@ from menash_envs.foreign.adapter import Adapter
 from menash_envs.foreign.listing.signals import Restart
 from menash_envs.foreign.listing.snapshot import Reader
 from menash_envs.model.limits import check_states
-from menash_envs.model.state_keys import state_key, state_label
+from menash_envs.model.state_keys import state_key, state_label, without_mask
 
 
 class State(NamedTuple):
@@ -93,13 +93,7 @@ class States:
     def _label(self, shown: Any) -> str:
         adapter = self._adapter
         if adapter.state_source == "observations":
-            seen = {agent: _without_mask(shown.get(agent)) for agent in adapter.movers()}
+            seen = {agent: without_mask(shown.get(agent)) for agent in adapter.movers()}
             shown = next(iter(seen.values())) if len(seen) == 1 else seen
         label = state_label(shown)
         return f"{adapter.movers()[0]} to move: {label}" if adapter.turn_based else label
-
-
-def _without_mask(observation: Any) -> Any:
-    if isinstance(observation, dict) and observation.keys() == {"observation", "action_mask"}:
-        return observation["observation"]
-    return observation

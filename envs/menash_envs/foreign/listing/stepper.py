@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.foreign.listing.blanks import (
     FAR_VALUES,
-    Counts,
+    CounterValues,
     HiddenParts,
     Part,
     Shift,
     Treatment,
 )
 from menash_envs.foreign.listing.chance import Chance, Noise, Quantiles, Script, running, script_of
-from menash_envs.foreign.listing.constants import Constants
+from menash_envs.foreign.listing.constants import ConstantTables
 from menash_envs.foreign.listing.differences import blank_differences, differing_attributes
 from menash_envs.foreign.listing.savings import Savings, TooSlow
 from menash_envs.foreign.listing.signals import Restart
@@ -31,7 +31,7 @@ from menash_envs.foreign.listing.stray_draws import RealGenerators, StrayDrawWat
 
 class Move(NamedTuple):
     source: "Position | None"  # None stands for the environment as it was given
-    counts: Counts
+    counts: CounterValues
     actions: Actions | None  # None stands for a reset
     script: Script = ()
     quantiles: Quantiles = ()
@@ -54,7 +54,7 @@ class Arrival(NamedTuple):
     is_truncated: bool
     noise: tuple[Noise, ...]  # that the move drew
 
-    def counts_after(self, counts: Counts) -> Counts:
+    def counts_after(self, counts: CounterValues) -> CounterValues:
         return tuple(shift.value(counts) for shift in self.shifts)
 
     def as_shown(self) -> tuple[Any, ...]:
@@ -90,7 +90,7 @@ class Stepper:
         self.moves = 0
         self._root = root
         self._max_states = max_states
-        self._constants = Constants(root, savings.constants)
+        self._constants = ConstantTables(root, savings.constants)
         self._watch = StrayDrawWatch(generators)
         reader = Reader()
         reader.value(root)
@@ -135,7 +135,7 @@ class Stepper:
             self._watch.look()
         return arrival
 
-    def ending_of(self, move: Move) -> tuple[Position, Counts]:
+    def ending_of(self, move: Move) -> tuple[Position, CounterValues]:
         """Make a move that ends the episode. Returns the position and the counts that it leaves."""
         self._make(move, None)
         reader, value = self._read(b"")

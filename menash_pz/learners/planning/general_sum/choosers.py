@@ -9,7 +9,7 @@ from menash_envs.compiled.decorators import generic, inline, kernel
 from menash_pz.equilibrium.general_sum import NashSolver, nash_solver
 from menash_pz.equilibrium.simplex import Simplex, minimax, new_simplex
 from menash_pz.equilibrium.solver import LargestStage, solve_stage_game
-from menash_pz.equilibrium.stage import Counts, Stage, fill
+from menash_pz.equilibrium.stage import ActionCounts, Stage, fill
 from menash_pz.learners.planning.general_sum.losses import Losses, loss_at, loss_of_policy
 
 NEW_COLUMNS = 32  # the most that one round brings in
@@ -43,14 +43,14 @@ def new_chooser(equilibrium: str, largest_stage: LargestStage, losses: Losses) -
 
 
 @generic
-def choose_policy(chooser: Chooser, losses: Losses, counts: Counts, policy: Floats) -> None:
+def choose_policy(chooser: Chooser, losses: Losses, counts: ActionCounts, policy: Floats) -> None:
     """Overwrite `policy`, which is also where the search starts."""
     raise NotImplementedError
 
 
 @choose_policy.register(CorrelatedChooser)
 def _choose_correlated(
-    chooser: CorrelatedChooser, losses: Losses, counts: Counts, policy: Floats
+    chooser: CorrelatedChooser, losses: Losses, counts: ActionCounts, policy: Floats
 ) -> None:
     """A matrix game, of cells against deviations. In a large row few cells matter, so it starts
     with those played, and brings in others for as long as they would lower the loss."""
@@ -149,7 +149,7 @@ def _add_better_columns(chooser: CorrelatedChooser, losses: Losses, size: int, m
 
 @choose_policy.register(IndependentChooser)
 def _choose_independent(
-    chooser: IndependentChooser, losses: Losses, counts: Counts, policy: Floats
+    chooser: IndependentChooser, losses: Losses, counts: ActionCounts, policy: Floats
 ) -> None:
     """The least loss is hard to find here. It takes the better of two candidates: a Nash
     equilibrium of the values midway between the bounds, and the best single cell."""

@@ -20,7 +20,7 @@ from menash_envs.compiled.decorators import inline, kernel
 from menash_envs.model.cells import offsets_of
 from menash_pz.equilibrium.solver import LargestStage
 from menash_pz.equilibrium.stage import (
-    Counts,
+    ActionCounts,
     copy_into,
     fill,
     normalise,
@@ -116,7 +116,7 @@ def _review(keeping: Keeping, estimates: Estimates, rows: Rows, sides: Sides, ro
 
 
 @inline
-def _move_towards(keeping: Keeping, counts: Counts, policy: Floats, target: Floats) -> None:
+def _move_towards(keeping: Keeping, counts: ActionCounts, policy: Floats, target: Floats) -> None:
     largest = 0.0
     for cell in range(len(policy)):
         policy[cell] += keeping.step * (target[cell] - policy[cell])

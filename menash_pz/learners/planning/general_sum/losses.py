@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from menash_envs.checks import Floats, Ints
 from menash_envs.compiled.decorators import inline, kernel
 from menash_pz.equilibrium.solver import LargestStage
-from menash_pz.equilibrium.stage import Counts, axis, fill
+from menash_pz.equilibrium.stage import ActionCounts, axis, fill
 from menash_pz.learners.engine.store import Table, record
 
 LARGEST_HEDGE = 0.05  # see `drop_hedge`
@@ -76,7 +76,7 @@ def set_welfare(losses: Losses, scale: Floats, visits: int) -> None:
 
 
 @inline
-def begin_row(losses: Losses, counts: Counts, cells: int) -> None:
+def begin_row(losses: Losses, counts: ActionCounts, cells: int) -> None:
     """List the deviations, for a row with so many actions of each player."""
     losses.size[0] = cells
     losses.deviations[0].player = NOBODY

@@ -4,7 +4,7 @@ import pytest
 
 from menash_envs import from_openspiel
 from menash_pz import evaluate, exploitability, solve
-from tests.envs.listing.comparing import listed
+from tests.envs.foreign.listing.comparing import listed
 
 shimmy = pytest.importorskip("shimmy")
 pyspiel = pytest.importorskip("pyspiel")

@@ -9,7 +9,7 @@ from pettingzoo import ParallelEnv
 
 from menash_envs import MarkovGame
 from menash_pz import evaluate
-from tests.envs.listing.comparing import listed
+from tests.envs.foreign.listing.comparing import listed
 
 
 def by_subtraction(rng, chances):

@@ -9,7 +9,7 @@ from pettingzoo.utils.conversions import aec_to_parallel
 
 from menash_envs import from_pettingzoo
 from menash_pz import PolicyAgents, SelfPlay, exploitability, solve
-from tests.envs.listing.comparing import Walk, walk
+from tests.envs.foreign.listing.comparing import Walk, walk
 from tests.foreign import InTurn
 
 

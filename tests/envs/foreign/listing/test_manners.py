@@ -10,7 +10,7 @@ from pettingzoo.utils import wrappers
 
 from menash_envs import InputError, MarkovGameEnv, make_game
 from menash_pz import evaluate, exploitability, solve
-from tests.envs.listing.comparing import assert_rules, listed, walk
+from tests.envs.foreign.listing.comparing import assert_rules, listed, walk
 from tests.foreign import DiceRace, Escape, InTurn, Together
 
 
@@ -26,7 +26,7 @@ def test_an_environment_like_the_tutorials(monkeypatch):
             return [(1, None, -1)]
         return [(1, None, 1) if runner == door else (1, (runner, guard, door), 0)]
 
-    monkeypatch.setattr("tests.envs.listing.comparing.shown", shown)
+    monkeypatch.setattr("tests.envs.foreign.listing.comparing.shown", shown)
     game = listed(Escape())
     assert_rules(game, {(0, 3, door): 1 / 3 for door in (2, 3, 4)}, rules, horizon=6)
     assert game.agents == ("runner", "guard")

@@ -11,7 +11,7 @@ from pettingzoo import AECEnv
 from menash_envs.checks import PROBABILITY_TOLERANCE, Floats, InputError, one_of
 from menash_envs.foreign.adapter import Adapter, StateFn
 from menash_envs.foreign.rounds import checked_adapter
-from menash_pz.acting.memory import Memory
+from menash_pz.acting.remembering import Memory
 from menash_pz.compiled.sampling import derive_seeds, draw_action, resolve_seed
 from menash_pz.evaluation.fit import check_fit, check_remembering_fit
 from menash_pz.policy.listed import for_environment, for_game

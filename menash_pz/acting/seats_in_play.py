@@ -7,8 +7,8 @@ import numpy as np
 from menash_envs.checks import Bools, Floats
 from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.pettingzoo_form.parallel_env import MarkovGameEnv
-from menash_pz.acting.agents import PolicyAgents
 from menash_pz.acting.own_copies import own_copies
+from menash_pz.acting.policy_agents import PolicyAgents
 from menash_pz.compiled.sampling import derive_seeds, draw_action
 from menash_pz.evaluation.fit import env_shown_to
 from menash_pz.policy.callables import CallableAgent

@@ -22,7 +22,7 @@ from numpy.random import choice, default_rng, uniform
 
 from menash_envs import InputError
 from menash_envs.foreign.listing import trial
-from tests.envs.listing.comparing import assert_rules, listed, walk
+from tests.envs.foreign.listing.comparing import assert_rules, listed, walk
 
 MODULES_OWN = np.random.default_rng()
 DIE = dict.fromkeys(range(1, 7), 1 / 6)

@@ -12,7 +12,7 @@ from menash_envs import InputError, progress
 from menash_envs.foreign.listing import trial
 from menash_pz import evaluate, exploitability, play
 from tests.cli.running import python
-from tests.envs.listing.comparing import listed, walk
+from tests.envs.foreign.listing.comparing import listed, walk
 
 FAR = 11  # steps in a row at which both must play 1; random play does that once in 4^11
 
@@ -190,7 +190,7 @@ def test_a_binomial_draw_in_a_fresh_process():
     code = """
 import sys
 import numpy as np
-from tests.envs.listing.comparing import listed, walk
+from tests.envs.foreign.listing.comparing import listed, walk
 env = walk(lambda self, a, b: float(np.random.binomial(200, 0.3) > 60), length=1)
 print(listed(env).num_states, "scipy.stats" in sys.modules)
 """

@@ -7,7 +7,7 @@ import pytest
 
 import menash_pz
 from menash_envs import InputError, Outcome, build_game, make_game
-from menash_pz.evaluation import exact, memory
+from menash_pz.evaluation import exact, free_memory
 
 DILEMMA = [[[3, 3], [0, 4]], [[4, 0], [1, 1]]]
 PLACE = "A(0, 2) B(0, 0) ball A"  # which soccer cannot reach at step 0
@@ -115,7 +115,7 @@ def test_judging_in_blocks_of_steps_changes_nothing(monkeypatch):
 
 
 def test_a_job_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "_room", lambda: 3e8)
+    monkeypatch.setattr(free_memory, "_room", lambda: 3e8)
     game = make_game("soccer", horizon=3000)
     for job in (menash_pz.solve, lambda game: menash_pz.explain(game, "uniform")):
         with pytest.raises(InputError, match="GB"):

@@ -9,8 +9,8 @@ import scipy.stats
 from menash_envs import InputError, Outcome, build_game
 from menash_envs.foreign.listing import draws, trial
 from menash_pz import exploitability, solve
-from tests.envs.listing.comparing import listed, outcomes_of, walk
-from tests.envs.listing.test_draws import drawing, with_generators
+from tests.envs.foreign.listing.comparing import listed, outcomes_of, walk
+from tests.envs.foreign.listing.test_draws import drawing, with_generators
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from gymnasium.utils import EzPickle
 from menash_envs import InputError
 from menash_envs.foreign.listing import trial
 from menash_pz import SelfPlay, evaluate, play, solve
-from tests.envs.listing.comparing import Walk, assert_rules, listed, walk
+from tests.envs.foreign.listing.comparing import Walk, assert_rules, listed, walk
 from tests.foreign import InTurn
 from tests.games import slow
 
