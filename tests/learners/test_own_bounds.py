@@ -53,20 +53,13 @@ def test_each_bound_is_near_the_minimax_value_of_its_own_table(options):
         assert values.v[row] == pytest.approx(exact, abs=allowed)
 
 
-def test_own_play_leaves_a_refuted_action_alone():
-    """The last row loses to the first column, so its other cells need not be known."""
-    payoffs = np.full((2, 12), 0.5)
-    payoffs[0, 0] = 0.4
-    payoffs[1, 0] = -1
+def test_own_play_reaches_an_equilibrium_with_fewer_joint_actions_tried():
+    def tried(**options):
+        run = SelfPlay(make_game("oshi_zumo", coins=6), seed=0, preset="recall", **options)
+        assert run.train(3000, record=[]).gap < 1e-6
+        return np.count_nonzero(run.learner.state()["counts.cells"]["visits"])
 
-    def tried_in_the_last_row(exploration):
-        game = make_game("matrix", payoffs=payoffs)
-        run = SelfPlay(game, seed=0, preset="recall", exploration=exploration)
-        assert run.train(200).gap == 0
-        return np.count_nonzero(run.learner.state()["counts.cells"]["visits"][12:])
-
-    print(tried_in_the_last_row("strategic"), tried_in_the_last_row("cce"))
-    assert tried_in_the_last_row("strategic") < tried_in_the_last_row("cce")
+    assert tried() < tried(exploration="cce") < tried(own_bounds=False)
 
 
 @pytest.mark.parametrize(
