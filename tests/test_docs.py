@@ -62,3 +62,11 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_up_to_date():
     for path, text in runpy.run_path(str(ROOT / "docs/write_reference.py"))["pages"]().items():
         assert path.read_text("utf-8") == text, "Run make docs."
+
+
+def test_the_tutorial_shows_its_script():
+    page = (ROOT / "docs/tutorials/own_environment.md").read_text("utf-8")
+    shown = "".join(re.findall(r"(?ms)^```python\n(.*?)^```", page))
+    script = (ROOT / "scripts/jamming.py").read_text("utf-8")
+    code = re.sub(r"(?m)^# .*", "", script[script.index("import numpy") :])
+    assert shown.split() == code.split()

@@ -36,7 +36,7 @@ def side_in_inches(agents: int) -> float:
 
 def draw_heat_map(axes: Any, values: Floats, names: Sequence[str]) -> None:
     image = axes.imshow(values, cmap="cividis")
-    axes.figure.colorbar(image, ax=axes, shrink=0.7, label="return")
+    axes.figure.colorbar(image, ax=axes, shrink=0.7, label="return", format="%g")
     labels = [shown(name, 24) for name in names]
     axes.set_xticks(range(len(names)), labels, rotation=45, ha="right")
     axes.set_yticks(range(len(names)), labels)
@@ -45,6 +45,8 @@ def draw_heat_map(axes: Any, values: Floats, names: Sequence[str]) -> None:
     if len(names) > MOST_NUMBERED or not 0.005 < largest < 1e5:  # the figures would not fit
         return
     decimals = 0 if largest >= 100 else 1 if largest >= 10 else 2 if largest >= 0.1 else 3
+    if 0 < np.ptp(values) < 10 * 10.0**-decimals and decimals < 3:  # one more, to tell them apart
+        decimals += 1
     size = 7 if decimals < 3 else 6
     for (row, column), value in np.ndenumerate(values):
         ink = "black" if image.norm(value) > 0.55 else "white"
