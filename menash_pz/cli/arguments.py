@@ -51,10 +51,10 @@ CheckStates = Annotated[
     ),
 ]
 Exact = Annotated[
-    bool, typer.Option("--exact", help="List an environment that has no model into one, first.")
+    bool, typer.Option("--exact", help="First compute the table of the environment's rules.")
 ]
 SaveGame = Annotated[
-    Path | None, typer.Option(help="Save the game, such as a listed one, to this .npz file.")
+    Path | None, typer.Option(help="Save the table of the game's rules to this .npz file.")
 ]
 Seed = Annotated[int, typer.Option(help="Fixes every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
@@ -77,9 +77,11 @@ _GAME_OPTIONS = {
         float | None,
         typer.Option(parser=_horizon, metavar="N", help="The most steps; inf plays until the end."),
     ],
-    "discount": Annotated[float | None, typer.Option(help="With no horizon, play is endless.")],
+    "discount": Annotated[
+        float | None, typer.Option(help="With no horizon, play goes on for ever.")
+    ],
     "max_states": Annotated[
-        int | None, count_option("The most states to list, 2.5e5; or to meet with no model, 1e6.")
+        int | None, count_option("The most states: 2.5e5 in a table of rules, or 1e6 in training.")
     ],
     "header": _switch("header", "A matrix's first row holds labels."),
     "index": _switch("index", "A matrix's first column holds labels."),

@@ -14,16 +14,18 @@ def bench(
     file: Annotated[Path | None, typer.Argument(help="A TOML suite. Flags override it.")] = None,
     game: Annotated[list[str] | None, typer.Option(help="As for train; repeat it.")] = None,
     learner: Annotated[list[str] | None, typer.Option(help="As for train; repeat it.")] = None,
-    seeds: Annotated[int | None, count_option("How many, counting from 0; 3.")] = None,
-    episodes: Annotated[int | None, count_option("For each run; 5e4.")] = None,
+    seeds: Annotated[int | None, count_option("How many seeds; 3 by default.")] = None,
+    episodes: Annotated[int | None, count_option("For each run; 5e4 by default.")] = None,
     gap: Annotated[
-        str | None, typer.Option(help="nash, cce or ce; nash if zero-sum, and else cce.")
+        str | None, typer.Option(help="nash, cce or ce; by default nash if zero-sum, and else cce.")
     ] = None,
     record: Annotated[
         list[int] | None, count_option("Judge each run after so many episodes; repeat it.")
     ] = None,
     out: Annotated[Path, typer.Option(help="Runs stored here are reused.")] = Path("bench-results"),
-    workers: Annotated[int | None, count_option("Local processes; one a core.")] = None,
+    workers: Annotated[
+        int | None, count_option("Local processes; by default one for each core.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")
     ] = None,

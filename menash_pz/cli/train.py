@@ -44,18 +44,25 @@ def train(
         typer.Option(help="A name from menash list, 'name(option=value)', or module:Class."),
     ] = None,
     episodes: Annotated[
-        int | None, count_option("In all, with those resumed: 1e5, or 1e8 with --target-gap.")
+        int | None,
+        count_option("The total, with any resumed; by default 1e5, or 1e8 with --target-gap."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Fixes every random choice; 0.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Fixes every random choice; 0 by default.")
+    ] = None,
     preset: Annotated[
         str | None, typer.Option(help="practical, recall, paper or certified.")
     ] = None,
     c_b: Annotated[float | None, typer.Option(help="Scales the bonus.")] = None,
-    delta: Annotated[float | None, typer.Option(help="The probability of failure.")] = None,
+    delta: Annotated[
+        float | None, typer.Option(help="The chance that the learner's bounds fail.")
+    ] = None,
     equilibrium: arguments.Equilibrium = None,
     target_gap: Annotated[
         float | None,
-        typer.Option(help="Stop at this certified bound, else exact gap, else estimated bound."),
+        typer.Option(
+            help="Stop once the gap is this small, or the learner's bound if no gap is known."
+        ),
     ] = None,
     opponent: Annotated[
         list[str] | None,
@@ -67,7 +74,9 @@ def train(
         typer.Option(metavar="LOW HIGH", help="Bounds on the return from any step on."),
     ] = None,
     check_states: arguments.CheckStates = None,
-    memory_limit: Annotated[int | None, count_option("The most bytes of tables; 4 GiB.")] = None,
+    memory_limit: Annotated[
+        int | None, count_option("The most bytes of tables; 4 GiB by default.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder; by default a new one in runs/.")
     ] = None,
@@ -75,7 +84,9 @@ def train(
         bool, typer.Option("--resume", help="Go on from --out, or from the game's latest run.")
     ] = False,
     overwrite: arguments.Overwrite = False,
-    checkpoint_every: Annotated[float, typer.Option(metavar="SECONDS")] = 60.0,
+    checkpoint_every: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time between checkpoints.")
+    ] = 60.0,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the curve with its bounds.")] = False,
     json: arguments.Json = False,
     exact: arguments.Exact = False,
@@ -107,7 +118,7 @@ def train(
         env.game.save(save_game)
     if type(env) is not MarkovGameEnv:
         (warn if json else say)(
-            "If it is small, --exact lists it first, for compiled speed and an exact gap."
+            "If it is small, --exact computes its rules, for compiled speed and an exact gap."
         )
     name, options = parse_spec(learner) if learner else (None, {})
     options |= _given(preset=preset, c_b=c_b, delta=delta, equilibrium=equilibrium)

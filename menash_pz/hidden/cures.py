@@ -10,7 +10,7 @@ from menash_envs.model.transitions import END
 
 IDLE_SECRET = (
     "What it hides has no effect on play, so list it with a state_fn that leaves that out, and "
-    "holds only what all movers see."
+    "holds only what all players see."
 )
 SMALLER = "Make it smaller, or shorten its horizon. For large games of this kind, see OpenSpiel."
 

@@ -27,7 +27,7 @@ from menash_pz import SelfPlay, exploitability
 from menash_pz.benchmark.trainer import Trainer, run_trainer
 from menash_pz.learners import registry
 from menash_pz.learners.me_nash.calibration import PRACTICAL, RECALL
-from menash_pz.learners.optimistic.choices import GENERAL_SUM, OWN_BOUNDS, OWN_PLAY
+from menash_pz.learners.optimistic.choices import GENERAL_SUM, OWN_BOUNDS, STRATEGIC_PLAY
 from menash_pz.learners.registry import TRAINERS, learner_class
 from menash_pz.naming.imports import import_object
 
@@ -35,10 +35,10 @@ STRATEGIC = {"exploration": "strategic"}
 # Each search of a preset: its table of calibrations, the entry, and the options that select it.
 CALIBRATIONS = {
     "practical": (PRACTICAL, OWN_BOUNDS, {"preset": "practical"}),
-    "practical-strategic": (PRACTICAL, OWN_PLAY, {"preset": "practical"} | STRATEGIC),
+    "practical-strategic": (PRACTICAL, STRATEGIC_PLAY, {"preset": "practical"} | STRATEGIC),
     "practical-general-sum": (PRACTICAL, GENERAL_SUM, {"preset": "practical"}),
     "kept-general-sum": (PRACTICAL, GENERAL_SUM, {"preset": "practical", "returns": "kept"}),
-    "recall": (RECALL, OWN_PLAY, {"preset": "recall"} | STRATEGIC),
+    "recall": (RECALL, STRATEGIC_PLAY, {"preset": "recall"} | STRATEGIC),
     "recall-cce": (RECALL, OWN_BOUNDS, {"preset": "recall", "exploration": "cce"}),
     "recall-general-sum": (RECALL, GENERAL_SUM, {"preset": "recall"}),
 }

@@ -1,4 +1,4 @@
-"""What own bounds and own play buy in zero-sum games.
+"""What own bounds and strategic exploration buy in zero-sum games.
 
     python scripts/studies/exploration.py episodes soccer noisy tuning [--only recall practical]
 

@@ -24,5 +24,5 @@ def test_training_on_the_model_or_in_the_environment(tmp_path):
     assert menash_json(tmp_path, *train, "--episodes", "2e4", "--resume")["gap"] < 0.02
 
     said = menash(tmp_path, "train", RACE, "--horizon", "4", "--episodes", "100", "--out", "real")
-    assert "--exact lists it first" in said
+    assert "--exact computes its rules" in said
     assert menash_json(tmp_path, "evaluate", RACE, "real", "--exact")["exact"]

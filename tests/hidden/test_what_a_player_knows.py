@@ -36,7 +36,7 @@ def test_nobody_counts_the_turns_of_others():
 
 
 def test_training_goes_on_there_with_a_warning_and_a_mark():
-    with pytest.warns(UserWarning, match="a turn or a leaving.*marked"):
+    with pytest.warns(UserWarning, match="a turn or a leaving.*rests_on_hidden_state"):
         result = SelfPlay(Tree(UNSEEN_TURN), seed=0).train(300)
     assert result.policy.rests_on_hidden_state
 

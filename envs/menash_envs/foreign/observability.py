@@ -12,7 +12,7 @@ from menash_envs.foreign.adapter import Actions, Adapter
 from menash_envs.model.knowledge import Earnings, told
 from menash_envs.model.state_keys import quick_digest
 
-ONLY_WHAT_ALL_SEE = "give a state_fn that holds only what all movers see"
+ONLY_WHAT_ALL_SEE = "give a state_fn that holds only what all players see"
 MAX_KNOWN = 200_000  # entries of each table; later ones are not remembered
 SEVERAL = 0  # in place of the state that a view goes with
 # The check is blind if, of at least so many choices in states that it had met, it could test

@@ -29,8 +29,8 @@ class FalseMarkError(InputError):
     """A round of an environment that is marked `is_parallelizable` was not one of sealed moves."""
 
     def __init__(self, evidence: str) -> None:
-        self.fault = f"The environment is marked is_parallelizable, but {evidence}."
-        super().__init__(f"{self.fault} Remove that mark from its metadata.")
+        self.fault = f"The environment's metadata says is_parallelizable, but {evidence}."
+        super().__init__(f"{self.fault} Remove that entry.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.args

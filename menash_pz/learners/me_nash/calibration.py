@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
-from menash_pz.learners.optimistic.choices import GENERAL_SUM, MEANS, OWN_BOUNDS, OWN_PLAY
+from menash_pz.learners.optimistic.choices import GENERAL_SUM, MEANS, OWN_BOUNDS, STRATEGIC_PLAY
 from menash_pz.learners.tuning import Tuning
 
 
@@ -43,13 +43,13 @@ _RECALL = Calibration(
 PRACTICAL = {
     MEANS: _PRACTICAL,
     OWN_BOUNDS: _PRACTICAL,
-    OWN_PLAY: _PRACTICAL,
+    STRATEGIC_PLAY: _PRACTICAL,
     GENERAL_SUM: _PRACTICAL.with_constants(c_bernstein=2.0, c_const=0.024, c_sqrt_n=0.008),
 }
 RECALL = {
     MEANS: _RECALL,
     OWN_BOUNDS: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096),
-    OWN_PLAY: _RECALL.with_constants(
+    STRATEGIC_PLAY: _RECALL.with_constants(
         c_bernstein=2.0, c_const=0.012, c_sqrt_n=0.004, settlement=0.013
     ),
     GENERAL_SUM: _RECALL.with_constants(c_bernstein=2.0, c_const=0.096, c_sqrt_n=0.002),

@@ -10,7 +10,7 @@ ZERO_SUM, GENERAL_SUM = "zero-sum", "general-sum"  # the values of "game"
 # The rules by which V(s) and play follow from Q(s).
 MEANS = "means"  # the paper's: V is a mean under the equilibrium that is played
 OWN_BOUNDS = "own bounds"  # see `own_bounds`, for these two
-OWN_PLAY = "own play"
+STRATEGIC_PLAY = "strategic exploration"
 
 
 class Choices(NamedTuple):
@@ -22,7 +22,7 @@ class Choices(NamedTuple):
     @property
     def rule(self) -> str:
         if self.exploration == "strategic":
-            return OWN_PLAY
+            return STRATEGIC_PLAY
         return OWN_BOUNDS if self.own_bounds else MEANS
 
 

@@ -15,7 +15,7 @@ from menash_pz.learners.optimistic.choices import (
     EXPLORATIONS,
     GENERAL_SUM,
     MEANS,
-    OWN_PLAY,
+    STRATEGIC_PLAY,
     ZERO_SUM,
     Choices,
     resolve,
@@ -110,7 +110,7 @@ class OptimisticLearner(CountingLearner):
     def _new_rule(self, store: Store, sides: Sides) -> Rule:
         if self.choices.rule == MEANS:
             return Means()
-        return new_own_bounds(store, sides, self.largest_stage, self.choices.rule == OWN_PLAY)
+        return new_own_bounds(store, sides, self.largest_stage, self.choices.rule == STRATEGIC_PLAY)
 
     def _new_output(self, store: Store, values: Values, label: str) -> Output:
         clock = self.setting.clock

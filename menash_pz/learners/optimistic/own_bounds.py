@@ -1,8 +1,8 @@
-"""Own bounds and own play, in two-player zero-sum games.
+"""Own bounds and strategic exploration, in two-player zero-sum games.
 
 With *own bounds*, each side's V(s) is the minimax value of that side's Q(s). So a state is not
-uncertain for the sake of an action that the other player can already refute. With *own play*,
-each player also plays its maximin strategy of its own optimistic Q(s), in place of a CCE.
+uncertain for the sake of an action that the other player can already refute. With *strategic
+exploration*, each player also plays the maximin strategy of its own optimistic Q(s), and no CCE.
 
 Loftin, Saha, Devlin and Hofmann, "Strategically Efficient Exploration in Competitive Multi-agent
 Reinforcement Learning", UAI 2021.

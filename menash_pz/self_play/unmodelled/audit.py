@@ -30,9 +30,9 @@ SAME_RULES = "The rules are the same at every step, as far as the episodes can t
 UNMATCHED = (
     "The environment is the one that the checkpoint was trained on, which was not confirmed."
 )
-MARKED = "Training goes on, and the policy is marked as resting on hidden state."
+MARKED = "Training goes on, and the policy's rests_on_hidden_state will be True."
 BLIND = (
-    "The movers' observations or rewards hardly ever repeat, so it cannot be checked that they "
+    "The players' observations or rewards hardly ever repeat, so it cannot be checked that they "
     "show the state. If they do not, something hidden is learned as if it were seen."
 )
 USE_OBSERVATIONS = (
@@ -94,7 +94,7 @@ class Audit:
         if self.evidence.sees_more:
             checked = "though their observations show more"
         return (
-            f"The state is Markov, and every mover can see it, {checked}.",
+            f"The state is Markov, and every player can see it, {checked}.",
             "Moves that were never played keep to the declared ranges"
             + (" and to a constant sum" if self._zero_sum_name else "")
             + ", as all that were did.",
