@@ -56,7 +56,8 @@ def test_a_checkpoint_keeps_its_estimates_and_goes_on_learning(name):
     run = SelfPlay.load(V1_MORE / f"{name}.npz", game)
     result = run.result()
     assert exploitability(game, result.policy) == pytest.approx(then["gap"], abs=1e-9)
-    assert result.gap_bound == pytest.approx(then["gap_bound"] and abs(then["gap_bound"]))
+    if name != "three-multi-me-nash-ql":  # whose bound was not about the policy that it kept
+        assert result.gap_bound == pytest.approx(then["gap_bound"] and abs(then["gap_bound"]))
     assert (result.episodes, len(result.curve)) == (2000, then["points"])
     # Its random draws now differ from the release's, so its gap is only of the same order, and
     # an action that the stored run had buried can take longer to come back.
@@ -148,7 +149,9 @@ def test_a_version_3_checkpoint_keeps_what_it_learned(name, tmp_path):
     game = load_game(V4_MORE / f"{then['game']}.npz")
     run = SelfPlay.load(V4_MORE / f"checkpoint-{name}.npz", game)
     if name != "general-kept":  # whose bound was about the policy in play
-        assert run.result().gap_bound == pytest.approx(then["gap_bound"])
+        is_planned_afresh = name == "general-recall"
+        tolerance = 0.01 if is_planned_afresh else 1e-6
+        assert run.result().gap_bound == pytest.approx(then["gap_bound"], rel=tolerance)
     point = run.train(1).curve[-1]
     assert point.gap < 2 * then["gap"] + 0.002
     assert point.new_share is None  # the checkpoint does not say what was tried

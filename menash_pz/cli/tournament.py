@@ -71,9 +71,7 @@ def tournament(
     ]
     say_table(("episodes" if is_history else "agent", *map(_heading, columns)), rows)
     if table.intervals is not None:
-        say(
-            f"These rest on matches of {episodes:,} episodes. For a small game, --exact gives exact figures."
-        )
+        say(f"These rest on matches of {episodes:,} episodes. For a small game, try --exact.")
     if plot is not None:
         say(f"Heat maps saved to {plot}")
 

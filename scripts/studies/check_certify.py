@@ -3,7 +3,7 @@
     python scripts/studies/check_certify.py [RUNS]
 
 Each run has a new small game, a new policy and a new budget. Half of the games are zero-sum, a
-third have a discount, and half hide a rare jackpot. Further passes shrink the bonus, to show that
+third have a discount, and half hide a rare jackpot. A second pass shrinks the bonus, to show that
 the check can fail.
 """
 
@@ -69,5 +69,5 @@ def violations(seeds, c_b=1.0):
 
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    for scale in (1.0, 0.1, 0.01):
+    for scale in (1.0, 0.1):
         print(f"Bonus times {scale}: {violations(range(runs), scale)} of {runs} bounds are broken")

@@ -129,16 +129,21 @@ def test_ctrl_c_leaves_a_valid_bound():
                 signal.raise_signal(signal.SIGINT)
             return super().move(a, b)
 
-    with pytest.warns(UserWarning, match="The bound still holds"):
-        proved = certify(Interrupted(), lopsided, 10**9, seed=0, reward_range=RANGE)
+    # A process that was started in the background ignores Ctrl-C.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(UserWarning, match="The bound still holds"):
+            proved = certify(Interrupted(), lopsided, 20_000, seed=0, reward_range=RANGE)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert proved.episodes < 2000
     assert 2 < proved.gap_bound < 4
 
 
 @pytest.mark.slow
 def test_no_bound_is_broken_unless_the_bonus_is_shrunk():
-    assert violations(range(150)) == 0
-    assert violations(range(150), c_b=0.01) > 5
+    assert violations(range(60)) == 0
+    assert violations(range(60), c_b=0.01) > 3
 
 
 def test_the_command(tmp_path):

@@ -10,6 +10,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from menash_envs import InputError, from_pettingzoo
+from menash_envs.foreign.listing import trial
 from menash_envs.model.knowledge import Earnings
 from menash_pz import (
     PolicyAgents,
@@ -191,7 +192,8 @@ def gains_over_uniform_play(paths):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seeds", [range(25), slow(range(25, 300))], ids=["few", "many"])
 @pytest.mark.parametrize("kind", ["turns", "leavers"])
-def test_every_environment_is_judged_as_brute_force_does(kind, seeds):
+def test_every_environment_is_judged_as_brute_force_does(kind, seeds, monkeypatch):
+    monkeypatch.setattr(trial, "MAX_MOVES", 100)  # brute force is the test here
     decisions = set()
     for seed in seeds:
         root = random_tree(random.Random(seed), 3)

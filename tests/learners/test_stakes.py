@@ -11,7 +11,7 @@ from tests.games import slow
 from tests.hidden.games import End, Move, Tree
 
 CHANGES = [(1e-9, 0), (1e9, 0), (1, 1e6), (1e-3, -1e3)]  # a scale and a shift
-ZERO_SUM = [{}, {"preset": "recall"}, slow({"learner": "nash-vi"})]
+ZERO_SUM = [{}, {"preset": "recall"}, slow({"learner": "multi-nash-vi"})]
 GENERAL_SUM = [{}, {"returns": "kept"}, slow({"preset": "recall"})]
 
 

@@ -156,7 +156,7 @@ def test_a_mark_that_is_seldom_false_is_refused_when_that_shows():
         return len(moves) if moves.count(1) == len(moves) >= 21 else len(moves) // 2 * 2
 
     env = InTurn("xy" * 11, lambda moves: {}, show, parallelizable=True)
-    with pytest.raises(InputError, match="Remove that mark"):
+    with pytest.raises(InputError, match="Remove that entry"):
         play(env, lambda observation: 1, 2)
 
 

@@ -35,7 +35,7 @@ class Saver(Walk):
 def test_steps_are_shared_by_default(learner, caplog):
     run = SelfPlay(Saver(False), learner, seed=0)
     assert "the same rules at every step" in caplog.text
-    result = run.train(300)
+    result = run.train(3000 if learner == "minimax-q" else 300)
     assert run.learner.shares_steps
     assert "same at every step" in result.assumptions[-1]
     assert evaluate(Saver(False), result.policy).values[0] == pytest.approx(0.6)

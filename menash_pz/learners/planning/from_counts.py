@@ -24,13 +24,13 @@ class Counted(NamedTuple):
 def with_softer_penalties(counts: Counts, rows: Rows) -> Counts:
     """A penalty still forbids its action. At its full size, it would drown the other rewards."""
     tried = np.flatnonzero(counts.cells["visits"][: rows.used[NODE_CELLS]])
-    means = counts.rewards["average"][tried]
+    means = counts.rewards["average"][tried, 0]  # the plan reads only the first player's
     reach = JUMP * ordinary_spread(means) if len(tried) else 0.0
     if reach == 0 or np.ptp(means) <= reach:
         return counts
     middle = np.median(means)
     rewards = counts.rewards.copy()
-    rewards["average"][tried] = np.clip(means, middle - reach, middle + reach)
+    rewards["average"][tried, 0] = np.clip(means, middle - reach, middle + reach)
     return counts._replace(rewards=rewards)
 
 

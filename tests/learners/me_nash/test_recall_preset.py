@@ -21,7 +21,7 @@ from tests.games import Duel, share_of_uniform
 )
 def test_it_converges(make, episodes, share):
     shares = []
-    for seed in (11, 12, 13):
+    for seed in range(11, 16):
         game = make(seed)
         run = SelfPlay(game, seed=seed, preset="recall")
         shares.append(share_of_uniform(game, run.train(episodes, record=False).policy))
