@@ -10,9 +10,11 @@ import time
 
 import numpy as np
 import pettingzoo
+from applied_games import Jamming, exact_game
 from gymnasium import spaces
 
 from menash_envs import InputError, from_pettingzoo
+from menash_pz import exploitability
 
 REPEATS = 5
 
@@ -96,7 +98,15 @@ def report_depth(depth):
     print(f"corridor of {depth}: {branches:,} branches, {seconds / branches * 1e6:.0f} us each")
 
 
+def report_noise():
+    env = Jamming(length=20)
+    seconds, game = timed_listing(env)
+    difference = exploitability(game, "uniform") - exploitability(exact_game(env), "uniform")
+    print(f"jamming: {seconds:.0f} s; its gap differs from that of its rules by {difference:.1g}")
+
+
 if __name__ == "__main__":
+    report_noise()
     report("classic/tictactoe-v3", 20_000)
     report("classic/connect_four-v3", 10_000)
     report("classic/go-v6", 1000)

@@ -1,44 +1,33 @@
-"""Draws the docs' pictures, from the results of the five suites.
+"""Draws the docs' pictures, from the results of four suites.
 
-python scripts/studies/readme_images.py FULL HEADLINE DEEP MEMORY GENERAL_SUM
+python scripts/studies/readme_images.py FULL HEADLINE MEMORY GENERAL_SUM
 """
 
-import dataclasses
 import re
 import sys
 from pathlib import Path
 
 import menash_pz
 from menash_envs import make_game
-from menash_pz.benchmark import load_results
+from menash_pz.benchmark import Results, load_results
 from menash_pz.benchmark.plots import draw_curves, draw_memory
 
 DOCS = Path(__file__).parents[2] / "docs"
 OURS = ("me-nash-ql", "me-nash-ql(preset=recall)")
-RIVALS = ("nash-vi", "nash-vi(exploration=strategic)", "minimax-q", "v-learning", "uniform")
-ZERO_SUM = ("dense", "sparse", "soccer", "lock", "goofspiel")
+RIVALS = ("nash-vi", "minimax-q", "v-learning", "uniform")
+ZERO_SUM = ("dense", "sparse", "soccer")
 
 
-def draw(name, against, results, games, learners, is_left_out=lambda run: False):
-    runs = [run for run in results.runs if run.game in games and run.learner in learners]
-    runs = [run for run in runs if not is_left_out(run)]
-    draw_curves(dataclasses.replace(results, runs=runs), against, DOCS / "images" / f"{name}.png")
+def draw(name, against, runs, games, learners):
+    runs = [run for run in runs if run.game in games and run.learner in learners]
+    draw_curves(Results(runs, [], [], [], 0), "gap", against, DOCS / "images" / f"{name}.png")
 
 
-def curves(full, headline, deep, memory, general_sum):
+def curves(full, headline, memory, general_sum):
     runs = [run for run in full.runs if run.game != "soccer"] + headline.runs
-    draw("headline", "episodes", dataclasses.replace(full, runs=runs), ZERO_SUM[:3], OURS + RIVALS)
-    draw_curves(general_sum, "episodes", DOCS / "images/general_sum.png")
-    draw("gap_by_seconds", "seconds", full, ZERO_SUM, (*OURS, *RIVALS, "vi-ulcb", "nash-q"))
-    for against in ("episodes", "seconds"):
-        both = dataclasses.replace(full, runs=runs + deep.runs)
-        learners = (*OURS, "multi-me-nash-ql", "nash-vi", "ippo", "mappo")
-        games = {run.game for run in deep.runs}
-
-        def is_twin(run):
-            return run.learner == "multi-me-nash-ql" and run.game in ZERO_SUM
-
-        draw(f"deep_by_{against}", against, both, games, learners, is_twin)
+    draw("headline", "episodes", runs, ZERO_SUM, OURS + RIVALS)
+    draw("gap_by_seconds", "seconds", full.runs, ZERO_SUM, OURS + RIVALS)
+    draw_curves(general_sum, "gap", "episodes", DOCS / "images/general_sum.png")
     draw_memory(memory, DOCS / "images/memory.png")
 
 
