@@ -64,6 +64,7 @@ def test_an_illegal_answer_is_refused():
         exploitability(make_game("oshi_zumo"), lambda observation: 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_learning_against_a_fixed_policy(seed):
     """On one game in ten, too little exploration buries a best action."""
@@ -79,6 +80,7 @@ def test_learning_against_a_fixed_policy(seed):
     assert result.gap == pytest.approx(best - learned, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_learning_against_a_callable_with_no_model():
     opponents = {"x": lambda observation: [0.2, 0.8]}
     policy = SelfPlay(Together(skewed), seed=0, opponents=opponents).train(2000).policy

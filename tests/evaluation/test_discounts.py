@@ -11,7 +11,7 @@ from tests.games import assert_same_result, share_of_uniform, slow
 
 LEARNERS = [
     ("me-nash-ql", {}),
-    ("me-nash-ql", {"preset": "recall"}),
+    slow("me-nash-ql", {"preset": "recall"}),
     slow("minimax-q", {}),
     slow("nash-q", {}),
     slow("independent-q", {}),

@@ -47,7 +47,7 @@ def test_in_chicken_it_takes_the_best_welfare_that_no_deviation_spoils(equilibri
     assert result.gap <= result.gap_bound < 0.01
 
 
-@pytest.mark.parametrize("returns", ["planned", "kept"])
+@pytest.mark.parametrize("returns", ["planned", slow("kept")])
 def test_it_is_the_learner_that_finds_a_hidden_prize(returns):
     game = structured.vault(11)
     point = SelfPlay(game, seed=0, returns=returns).train(20_000).curve[-1]
@@ -56,6 +56,7 @@ def test_it_is_the_learner_that_finds_a_hidden_prize(returns):
     assert SelfPlay(game, seed=0, returns=returns, c_b=1e6).train(20_000).gap > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equilibrium", ["cce", slow("ce"), slow("nash")])
 @pytest.mark.parametrize("name", GAMES)
 def test_the_kept_policy_settles_without_counts(name, equilibrium):
@@ -70,6 +71,7 @@ def test_the_kept_policy_settles_without_counts(name, equilibrium):
     assert not [name for name in run.learner.state() if name.startswith("counts")]
 
 
+@pytest.mark.slow
 def test_the_choice_of_output_does_not_change_the_learning():
     runs = [SelfPlay(GAMES["fund"](), seed=0, returns=returns) for returns in ("planned", "kept")]
     for run in runs:
@@ -146,7 +148,7 @@ def test_the_counts_are_those_of_the_game():
     np.testing.assert_allclose(state["counts.rewards"]["average"][1] / scale, [0, -0.3])
 
 
-@pytest.mark.parametrize("options", [*LEARNERS, {"returns": "kept"}])
+@pytest.mark.parametrize("options", [*LEARNERS, slow({"returns": "kept"})])
 @pytest.mark.parametrize(
     "make",
     [

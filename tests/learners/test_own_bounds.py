@@ -53,6 +53,7 @@ def test_each_bound_is_near_the_minimax_value_of_its_own_table(options):
         assert values.v[row] == pytest.approx(exact, abs=allowed)
 
 
+@pytest.mark.slow
 def test_strategic_exploration_reaches_an_equilibrium_with_fewer_joint_actions_tried():
     def tried(**options):
         run = SelfPlay(make_game("oshi_zumo", coins=6), seed=0, preset="recall", **options)

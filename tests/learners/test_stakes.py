@@ -12,7 +12,7 @@ from tests.hidden.games import End, Move, Tree
 
 CHANGES = [(1e-9, 0), (1e9, 0), (1, 1e6), (1e-3, -1e3)]  # a scale and a shift
 ZERO_SUM = [{}, {"preset": "recall"}, slow({"learner": "multi-nash-vi"})]
-GENERAL_SUM = [{}, {"returns": "kept"}, slow({"preset": "recall"})]
+GENERAL_SUM = [{}, slow({"returns": "kept"}), slow({"preset": "recall"})]
 
 
 def share_of_uniform(plain, policy):
@@ -73,6 +73,7 @@ def test_a_tiny_prize_that_the_trials_did_not_find():
     assert evaluate(walk(move, length=10), result.policy).values[0] == pytest.approx(1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_sequence_form(seed):
     """Two hidden moves each. With a penalty, each player has a third action that forfeits it."""

@@ -191,6 +191,7 @@ def brute_force(table):
     return max(values.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_seed", range(0, 200, 50))
 def test_tiny_games_against_brute_force(first_seed):
     for seed in range(first_seed, first_seed + 50):

@@ -28,6 +28,7 @@ def test_rock_paper_scissors():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "game",
     [

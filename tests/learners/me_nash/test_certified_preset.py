@@ -8,6 +8,7 @@ from menash_pz.learners.me_nash import certified
 from tests.games import Duel, awkward_game
 
 
+@pytest.mark.slow
 def test_the_bound_holds_and_is_not_vacuous():
     violations, share = audit(range(5000, 5080), episodes=5000)
     assert violations == 0

@@ -31,6 +31,7 @@ class Scaled(MENashQL):
         return (lag + 1) / (lag + n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", [ZERO_SUM, slow(THREE)], ids=["two", "three"])
 def test_the_defaults_own_formulas_give_its_result(game):
     default = SelfPlay(game, seed=0).train(2000)

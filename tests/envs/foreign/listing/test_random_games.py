@@ -10,6 +10,7 @@ from pettingzoo import ParallelEnv
 from menash_envs import MarkovGame
 from menash_pz import evaluate
 from tests.envs.foreign.listing.comparing import listed
+from tests.games import slow
 
 
 def by_subtraction(rng, chances):
@@ -79,7 +80,7 @@ def sparse_chances(rng, shape):
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(3), *map(slow, range(3, 12))])
 def test_values_and_gains_are_those_of_the_arrays(seed):
     rng = np.random.default_rng(seed)
     states, horizon = rng.integers(2, 5, size=2).tolist()
