@@ -49,6 +49,7 @@ def test_arguments_and_results_are_documented(name):
         assert signature.return_annotation is None or "Returns:" in text, function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_examples(name):
     value = PUBLIC[name]

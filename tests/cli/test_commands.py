@@ -103,6 +103,7 @@ def test_advice_works_when_followed(tmp_path):
     assert solved["values"][0] == pytest.approx(1 / 7) and solved["read"]["actions"] == [2, 2]
 
 
+@pytest.mark.slow
 def test_a_discounted_game_from_training_to_explanation(tmp_path):
     game = "big_match", "--discount", "0.9"
     trained = menash_json(tmp_path, "train", *game, "--episodes", "2e4", "--preset", "recall")

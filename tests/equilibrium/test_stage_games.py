@@ -60,6 +60,7 @@ def test_zero_sum_agrees_with_highs_at_any_scale(kind):
         assert (matrix @ column).max() - (row @ matrix).min() <= 2e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("solve", [cce, ce, nash])
 def test_equilibria_honour_masks_and_each_players_scale(solve, kind):

@@ -52,6 +52,7 @@ def test_values_and_best_responses_against_linear_algebra():
     assert low < evaluate(game, "uniform").values[0] < high
 
 
+@pytest.mark.slow
 def test_a_discount_with_a_horizon():
     game = make_game("matrix", horizon=3, discount=0.5)
     assert solve(game).values[0] == pytest.approx(1.75 / 7)
@@ -83,7 +84,7 @@ def test_learning_and_resuming(name, options, tmp_path):
     assert share_of_uniform(game, policy) < (0.4 if name == "independent-q" else 0.05)
 
 
-@pytest.mark.parametrize("preset", ["practical", "recall"])
+@pytest.mark.parametrize("preset", ["practical", slow("recall")])
 def test_learners_look_past_a_truncation_and_not_past_a_termination(preset):
     def estimate(env):
         result = SelfPlay(env, seed=0, discount=0.5, preset=preset).train(3000)

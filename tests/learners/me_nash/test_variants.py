@@ -39,6 +39,7 @@ def test_the_defaults_own_formulas_give_its_result(game):
     assert_same_result(SelfPlay(game, MENashQL(), seed=0).train(2000), default)
 
 
+@pytest.mark.slow
 def test_each_function_is_used():
     usual = SelfPlay(ZERO_SUM, Scaled(), seed=0).train(2000).gap_bound
     assert SelfPlay(ZERO_SUM, Scaled(scale=3), seed=0).train(2000).gap_bound > 2 * usual

@@ -178,7 +178,8 @@ DRAWS = {
 
 
 @pytest.mark.parametrize("name", DRAWS)
-def test_a_draw_has_its_exact_probabilities(name):
+def test_a_draw_has_its_exact_probabilities(name, monkeypatch):
+    monkeypatch.setattr(trial, "MAX_MOVES", 50)  # the law on paper is the test here
     draw, law = DRAWS[name]
     assert_pays(drawing(draw), law)
 
