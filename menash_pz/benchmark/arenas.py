@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from menash_envs.checks import InputError, whole_number
+from menash_envs.checks import Floats, InputError, whole_number
 from menash_envs.foreign.adapter import Adapter
 from menash_envs.model.game import MarkovGame
 from menash_envs.storage import plain_json
@@ -97,8 +97,6 @@ class Modelled:
 
     def figures(self, policy: Policy, seed: int) -> Figures:
         """The Nash gap of the marginals, which in a general-sum game may dwarf the CCE gap."""
-        if not self.has_figures:
-            return {}
         return {"nash_gap": evaluate(self.game, policy, "nash").gap}
 
     def cross_play(self, field: Finalists) -> list[Figures]:
@@ -178,13 +176,8 @@ class Unmodelled:
             returns_against_uniform(env, policy, player, self._episodes, seed * seats + player)
             for player in range(seats)
         ]
-        mean = float(np.mean(returns))
-        margin = float(margin_of_error(np.array(returns)[None])[0]) / seats
-        return {
-            "against_uniform": mean,
-            "against_uniform_low": mean - margin,
-            "against_uniform_high": mean + margin,
-        }
+        mean, low, high = _mean_with_interval(returns)
+        return {"against_uniform": mean, "against_uniform_low": low, "against_uniform_high": high}
 
     def cross_play(self, field: Finalists) -> list[Figures]:
         """The first player's mean return in each pairing, with its 95% interval."""
@@ -195,9 +188,8 @@ class Unmodelled:
             for seed, policies in enumerate(field):
                 agents = [policies[learner] for learner in seating]
                 returns.append(returns_of(env, agents, agents[0], self._episodes, seed)[:, 0])
-            mean = float(np.mean(returns))
-            margin = float(margin_of_error(np.array(returns)[None])[0]) / len(field)
-            pairings.append({"return": mean, "low": mean - margin, "high": mean + margin})
+            mean, low, high = _mean_with_interval(returns)
+            pairings.append({"return": mean, "low": low, "high": high})
         return pairings
 
 
@@ -252,6 +244,13 @@ def _unpacked_game(packed: tuple[str, str] | bytes) -> MarkovGame:
 @functools.lru_cache(maxsize=1)
 def _uniform_gap(game: MarkovGame, equilibrium: str) -> float:
     return evaluate(game, "uniform", equilibrium).gap
+
+
+def _mean_with_interval(matches: list[Floats]) -> tuple[float, float, float]:
+    """The mean return over matches of one length, and the ends of its 95% interval."""
+    mean = float(np.mean(matches))
+    margin = float(margin_of_error(np.array(matches)[None])[0]) / len(matches)
+    return mean, mean - margin, mean + margin
 
 
 def _seatings(learners: int, players: int) -> list[tuple[int, ...]]:

@@ -113,15 +113,17 @@ def _run(job: Job) -> Run:
     def judge(policy: Policy) -> None:
         figures.append(arena.figures(policy, seed))
 
+    on_policy = judge if arena.has_figures else None
     if isinstance(learner, Trainer):
         assert isinstance(arena, Modelled)
-        curve, policy = run_trainer(learner, arena.game, seed, episodes, equilibrium, points, judge)
+        curve, policy = run_trainer(
+            learner, arena.game, seed, episodes, equilibrium, points, on_policy
+        )
         certified = False
     else:
         run = arena.self_play(learner, seed)
         run.record_gap(equilibrium)
-        if arena.has_figures:
-            run.on_each_point(judge)
+        run.on_each_point(on_policy)
         result = run.train(episodes, record=True if points is None else points)
         curve = result.curve
         policy = result.policy
@@ -137,7 +139,7 @@ def _run(job: Job) -> Run:
         curve=curve,
         policy=policy,
         uniform_gap=arena.uniform_gap(equilibrium),
-        figures=tuple(figures) if arena.has_figures else (),
+        figures=tuple(figures),
     )
 
 

@@ -102,14 +102,13 @@ def _announce(
     arenas: Iterable[Arena], reasons: list[str], announce: Callable[[str], None] | None
 ) -> None:
     """That a game has no gaps must be said, even if nobody has asked for announcements."""
-    for arena in arenas:
-        if announce is not None:
-            announce(arena.announcement)
-        elif isinstance(arena, Unmodelled):
-            warnings.warn(arena.announcement, stacklevel=3)
     if announce is not None:
-        for reason in reasons:
-            announce(reason)
+        for line in (*(arena.announcement for arena in arenas), *reasons):
+            announce(line)
+        return
+    for arena in arenas:
+        if isinstance(arena, Unmodelled):
+            warnings.warn(arena.announcement, stacklevel=3)
 
 
 def _verdict(run: Run) -> str:

@@ -12,12 +12,7 @@ _FIRST = (
     *("nash-vi(exploration=strategic)", "independent-q", "me-nash-ql(returns=kept)", "nash-q"),
     *("uniform", "sb3-ppo", "vi-ulcb", "vi-explore", "ippo", "mappo"),
 )
-
-
-def _own_styles() -> dict[str, int]:
-    """Each built-in learner's index for `line_style`."""
-    named = [name for name in dict.fromkeys([*_FIRST, *LEARNERS]) if not name.startswith("multi-")]
-    return {name: index for index, name in enumerate(named)}
+_NAMED = [name for name in dict.fromkeys([*_FIRST, *LEARNERS]) if not name.startswith("multi-")]
 
 
 def learner_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -26,16 +21,17 @@ def learner_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     A built-in learner has one colour in all pictures, which its general-sum form shares. Any other
     learner takes a colour that is used least.
     """
-    own = _own_styles()
     styles: dict[str, dict[str, Any]] = {label: {} for label in labels}
     uses = [0] * len(COLOURS)
-
-    def index_of(label: str) -> int:
-        return own.get(label.removeprefix("multi-"), len(own))
-
-    for label in sorted(styles, key=index_of):
-        is_built_in = index_of(label) < len(own)
-        colour = index_of(label) % len(COLOURS) if is_built_in else uses.index(min(uses))
+    for label in sorted(styles, key=_rank):
+        is_built_in = _rank(label) < len(_NAMED)
+        colour = _rank(label) % len(COLOURS) if is_built_in else uses.index(min(uses))
         styles[label] = line_style(colour + len(COLOURS) * uses[colour])
         uses[colour] += 1
     return styles
+
+
+def _rank(label: str) -> int:
+    """A general-sum form has that of its zero-sum one. All other learners come last."""
+    name = label.removeprefix("multi-")
+    return _NAMED.index(name) if name in _NAMED else len(_NAMED)

@@ -221,7 +221,7 @@ class SelfPlay:
         """
         self._run.recorder.equilibrium = equilibrium
 
-    def on_each_point(self, listener: Callable[[Policy], None]) -> None:
+    def on_each_point(self, listener: Callable[[Policy], None] | None) -> None:
         """Before training: pass on the policy at each point of the curve, its two ends too.
 
         :meta private:
